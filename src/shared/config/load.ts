@@ -1,0 +1,57 @@
+import { existsSync } from 'node:fs';
+import { availableParallelism, hostname as machineName } from 'node:os';
+import { dirname, resolve } from 'node:path';
+import { MAX_THREADS } from '../limits/cell-table.js';
+import type { PathConfig } from './path-config.js';
+import type { QueueRules } from './queue-rules.js';
+import { loadQueueRules } from './queues-file.js';
+import { readDataFile } from './read-file.js';
+import { type ServerConfig, serverSchema } from './server-config.js';
+import { loadShaping } from './shaping-file.js';
+import { validate } from './table.js';
+import { integer, oneOf } from './values.js';
+
+/** Everything that the files and the environment say. It is plain data, so it can be handed to a thread. */
+export interface Config extends ServerConfig {
+  /** The file that it came from, if any. */
+  file: string | undefined;
+  hostname: string;
+  shards: number;
+  logLevel: string;
+  queueRules: QueueRules;
+  pathConfig: PathConfig;
+}
+
+const DEFAULT_FILE = 'shardpost.toml';
+// The main thread spends about as much on a message as a shard does, so it cannot keep many more than this busy.
+const MOST_SHARDS_BY_DEFAULT = 4;
+const shardCount = integer(1, MAX_THREADS - 1);
+const logLevel = oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent');
+
+/** A flag beats a variable, which beats the file. Paths are relative to the file that holds them. */
+export function loadConfig(flags: { config?: string } = {}, env: NodeJS.ProcessEnv = process.env): Config {
+  const file = flags.config ?? (env.SHARDPOST_CONFIG || (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined));
+  const settings = validate(serverSchema, file === undefined ? {} : readDataFile(file), file ?? '');
+  const locate = (path: string): string => resolve(dirname(file ?? '.'), path);
+  const queues = settings.queues.map(locate);
+  const shaping = settings.shaping.map(locate);
+  const defaultShards = Math.min(Math.max(availableParallelism() - 1, 1), MOST_SHARDS_BY_DEFAULT);
+  return {
+    ...settings,
+    file,
+    hostname: settings.hostname ?? machineName(),
+    shards: validate(shardCount, env.SHARDPOST_SHARDS || defaultShards, 'SHARDPOST_SHARDS'),
+    logLevel: validate(logLevel, env.SHARDPOST_LOG_LEVEL || 'info', 'SHARDPOST_LOG_LEVEL'),
+    spool: { ...settings.spool, path: resolve(env.SHARDPOST_SPOOL_DIR || locate(settings.spool.path)) },
+    logs: { ...settings.logs, path: locate(settings.logs.path) },
+    smtp_listener: settings.smtp_listener.map((listener) => ({
+      ...listener,
+      tls_certificate: listener.tls_certificate && locate(listener.tls_certificate),
+      tls_private_key: listener.tls_private_key && locate(listener.tls_private_key),
+    })),
+    queues,
+    shaping,
+    queueRules: loadQueueRules(queues),
+    pathConfig: loadShaping(shaping),
+  };
+}

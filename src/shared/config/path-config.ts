@@ -1,0 +1,68 @@
+/** The settings of an egress path: one source sending to one site. */
+import type { z } from 'zod';
+import { key, optionalKey, table } from './table.js';
+import { cidrs, duration, flag, hostName, integer, limit, oneOf, port, rate, timeout } from './values.js';
+
+export const pathKeys = {
+  connection_limit: key(limit, 32, 'Most connections open at once.'),
+  max_ready: key(integer(1), 1024, 'Most messages in the ready queue. The rest stay due in their scheduled queues.'),
+  max_connection_rate: optionalKey(rate, 'A limit on connection attempts.'),
+  max_message_rate: optionalKey(rate, 'A limit on messages.'),
+  max_deliveries_per_connection: key(integer(1), 1024, 'A connection is closed after this many messages.'),
+  max_recipients_per_batch: key(integer(1), 100, 'Most recipients in one transaction.'),
+  consecutive_connection_failures_before_delay: key(
+    integer(0),
+    100,
+    'After more failed connections in a row than this, each further one defers the whole ready queue.',
+  ),
+  reconnect_strategy: key(
+    oneOf('ConnectNextHost', 'ReconnectSameHost', 'TerminateSession'),
+    'ConnectNextHost',
+    'Where to go when a connection is lost: `ConnectNextHost`, `ReconnectSameHost` or `TerminateSession` (start over).',
+  ),
+  ehlo_domain: optionalKey(hostName, 'The name sent in EHLO. By default, `hostname`.'),
+  smtp_port: key(port, 25, 'The port, unless the route names one.'),
+  prohibited_hosts: key(
+    cidrs,
+    ['127.0.0.0/8', '::1', '0.0.0.0', '::'],
+    'Mail bounces if any address of its destination is in these ranges.',
+  ),
+  skip_hosts: key(cidrs, [], 'Addresses in these ranges are not tried.'),
+  ip_lookup_strategy: key(
+    oneOf('Ipv4AndIpv6', 'Ipv4Only', 'Ipv6Only', 'Ipv4ThenIpv6', 'Ipv6ThenIpv4'),
+    'Ipv4AndIpv6',
+    'Also `Ipv4Only`, `Ipv6Only`, `Ipv4ThenIpv6` and `Ipv6ThenIpv4`. The last two use the second family only if the first has no address.',
+  ),
+  enable_tls: key(
+    oneOf('Opportunistic', 'OpportunisticInsecure', 'Required', 'RequiredInsecure', 'Disabled'),
+    'Opportunistic',
+    'Also `OpportunisticInsecure`, `Required`, `RequiredInsecure` and `Disabled`. The `Insecure` modes accept any certificate.',
+  ),
+  opportunistic_tls_reconnect_on_failed_handshake: key(
+    flag,
+    false,
+    'In the opportunistic modes, redial in clear text when TLS fails. Implies `remember_broken_tls = "15m"`.',
+  ),
+  remember_broken_tls: optionalKey(duration, 'After TLS fails, the opportunistic modes skip it for this long.'),
+  enable_pipelining: key(flag, true, 'Send RSET, MAIL, RCPT and DATA together if the peer offers PIPELINING.'),
+  enable_rset: key(flag, true, 'Send RSET before each message but the first. If false, only after a failure.'),
+  ignore_8bit_checks: key(flag, false, 'Send 8-bit mail even to a peer without 8BITMIME or SMTPUTF8.'),
+  connect_timeout: key(timeout, '60s', 'For the TCP connection.'),
+  banner_timeout: key(timeout, '60s', 'For the greeting.'),
+  ehlo_timeout: key(timeout, '300s', 'For the reply to EHLO.'),
+  starttls_timeout: key(timeout, '5s', 'For the reply to STARTTLS, and again for the handshake.'),
+  mail_from_timeout: key(timeout, '300s', 'For the reply to MAIL.'),
+  rcpt_to_timeout: key(timeout, '300s', 'For the reply to each RCPT.'),
+  data_timeout: key(timeout, '30s', 'For the reply to DATA, and again for writing each 256 KiB of the message.'),
+  data_dot_timeout: key(timeout, '60s', 'For the reply to the final dot.'),
+  rset_timeout: key(timeout, '5s', 'For the reply to RSET.'),
+  idle_timeout: key(
+    duration,
+    '60s',
+    'An unused connection is closed after this. A throttle wait this long sends the mail back to its scheduled queue.',
+  ),
+  system_shutdown_timeout: optionalKey(duration, 'A shorter `shutdown_timeout` for the connections of this path.'),
+};
+
+export const pathConfigSchema = table(pathKeys);
+export type PathConfig = z.output<typeof pathConfigSchema>;

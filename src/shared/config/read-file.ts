@@ -1,0 +1,71 @@
+/** The one place where a config file becomes data, whichever way an editor saved it. */
+import { readFileSync } from 'node:fs';
+import { type ParseError, parse as parseJsonc, printParseErrorCode } from 'jsonc-parser';
+import { parse as parseToml, TomlError } from 'smol-toml';
+import { describeError, errorCode, OperatorError } from '../errors.js';
+
+const FILE_FAULTS: Record<string, string> = {
+  ENOENT: 'no such file',
+  EACCES: 'permission denied',
+  EISDIR: 'is a folder, not a file',
+};
+
+export function readBytes(file: string): Buffer {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    throw new OperatorError(`${file}: ${FILE_FAULTS[errorCode(error) ?? ''] ?? describeError(error)}`);
+  }
+}
+
+function encodingOf([first, second]: Buffer): string {
+  // Without a byte-order mark, UTF-16 shows in the zero half of its first character.
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
+}
+
+export function decodeText(file: string, bytes: Buffer): string {
+  const lines = new TextDecoder(encodingOf(bytes)).decode(bytes).split(/\r\n?|\n/);
+  // An accent from a legacy code page does no harm in a comment. In a value we could only guess at it.
+  const unreadable = lines.findIndex(
+    (line) => line.includes('\ufffd') && !/^[^\ufffd]*(#|\/\/)[^"']*\ufffd|^\s*(#|\/\/)/.test(line),
+  );
+  if (unreadable >= 0)
+    throw new OperatorError(`${file}:${unreadable + 1}: this line is not UTF-8; save the file as UTF-8`);
+  return lines.join('\n');
+}
+
+export function parseTomlText(file: string, text: string): unknown {
+  try {
+    return parseToml(text);
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    throw new OperatorError(`${file}:${error.line}:${error.column}: ${error.message.split('\n')[0]}`);
+  }
+}
+
+export function parseJsonText(file: string, text: string): unknown {
+  // jsonc-parser knows `//` and `/* */`. The `#` comments are blanked first, stepping over those and over strings.
+  const json = text.replace(/"(?:[^"\\\n]|\\.)*"|\/\/.*|\/\*[\s\S]*?\*\/|#.*/g, (token) =>
+    token.startsWith('#') ? ' '.repeat(token.length) : token,
+  );
+  const errors: ParseError[] = [];
+  const data: unknown = parseJsonc(json, errors, { allowTrailingComma: true, allowEmptyContent: true });
+  const [error] = errors;
+  if (error === undefined) return data ?? {};
+  const before = json.slice(0, error.offset).split('\n');
+  const place = `${before.length}:${(before.at(-1)?.length ?? 0) + 1}`;
+  throw new OperatorError(`${file}:${place}: invalid JSON: ${printParseErrorCode(error.error)}`);
+}
+
+/** A name that ends `.toml` is TOML and one that ends `.json` is JSON with comments. Any other is told by its text. */
+export function parseData(file: string, bytes: Buffer): unknown {
+  const text = decodeText(file, bytes);
+  const isJson =
+    !/\.toml$/i.test(file) && (/\.jsonc?$/i.test(file) || /^[{/]/.test(text.replace(/^\s*#.*/gm, '').trim()));
+  return isJson ? parseJsonText(file, text) : parseTomlText(file, text);
+}
+
+export function readDataFile(file: string): unknown {
+  return parseData(file, readBytes(file));
+}

@@ -1,0 +1,48 @@
+/** The keys of shardpost.toml. */
+import { isIP } from 'node:net';
+import type { z } from 'zod';
+import { parseEndpoint } from '../net/endpoint.js';
+import { type ListenAddress, smtpListenerSchema } from './listener-config.js';
+import { key, optionalKey, table } from './table.js';
+import { duration, hostName, integer, list, reserve, scalar, size, text, timeout } from './values.js';
+
+export function parseNameServer(value: string): ListenAddress {
+  const { host, port = 53 } = parseEndpoint(value);
+  if (!isIP(host)) throw new Error(`"${value}" is not an IP address with an optional port`);
+  return { host, port };
+}
+
+export const spoolKeys = {
+  path: key(text, 'var/spool', 'The folder that holds queued mail.'),
+  min_free_space: key(reserve, '1 GB', 'New mail gets 421 while less room than this is left. A size or a percentage.'),
+};
+
+export const logKeys = {
+  path: key(text, 'var/log', 'The folder that holds log segments.'),
+  max_file_size: key(size(), '1 GB', 'A segment is closed once it is this large.'),
+  max_segment_duration: optionalKey(timeout, 'A segment is closed this long after it was opened.'),
+};
+
+export const dnsKeys = {
+  servers: optionalKey(
+    list(scalar(parseNameServer)).refine((servers) => servers.length > 0, 'name at least one server'),
+    "Resolvers, tried in order. By default, the system's, after the hosts file.",
+  ),
+  timeout: key(timeout, '5s', 'For one lookup, over all servers.'),
+  failure_ttl: key(duration, '5m', 'How long a failed MX lookup is remembered.'),
+};
+
+export const serverKeys = {
+  hostname: optionalKey(hostName, "This server's name in greetings, EHLO and headers. By default, the machine's."),
+  queues: key(list(text), [], 'Queues files. Later ones are laid over earlier ones.'),
+  shaping: key(list(text), [], 'Shaping files. Later ones are laid over earlier ones.'),
+  max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
+  shutdown_timeout: key(duration, '30s', 'How long deliveries in progress may take to finish after SIGTERM.'),
+  spool: table(spoolKeys).prefault({}),
+  logs: table(logKeys).prefault({}),
+  dns: table(dnsKeys).prefault({}),
+  smtp_listener: list(smtpListenerSchema).prefault([{}]),
+};
+
+export const serverSchema = table(serverKeys);
+export type ServerConfig = z.output<typeof serverSchema>;

@@ -1,0 +1,122 @@
+/** The kinds of value that keys take. Each accepts every unambiguous way of typing it. */
+import { z } from 'zod';
+import { describeError } from '../errors.js';
+import { parseRate } from '../limits/rate.js';
+import { parseCidr } from '../net/cidr.js';
+import { isHostName, normalizeDomain } from '../net/domain.js';
+import { parseDuration } from '../time/duration.js';
+
+export type Value<Output, Input> = z.ZodType<Output, Input>;
+
+/** A value that `parse` reads. What it throws is shown to the operator. */
+export function parsed<Output, Input = string>(parse: (input: Input) => Output): Value<Output, Input> {
+  return z.custom<Input>().transform((input, context) => {
+    try {
+      if (input === undefined) throw new Error('this key is required');
+      return parse(input);
+    } catch (error) {
+      context.issues.push({ code: 'custom', message: describeError(error), input });
+      return z.NEVER;
+    }
+  });
+}
+
+/** A value that is written as text, or as a bare number or boolean. */
+export function scalar<Output, Input = string>(parse: (text: string) => Output): Value<Output, Input> {
+  return parsed((input: Input) => {
+    if (typeof input === 'object' || typeof input === 'function') {
+      throw new Error(`expected a single value, not ${input === null ? 'null' : 'a list or table'}`);
+    }
+    return parse(String(input).trim());
+  });
+}
+
+export const text = scalar((value) => {
+  if (value === '' || /\p{Cc}/u.test(value)) throw new Error('expected one line of text');
+  return value;
+});
+
+export const flag = scalar<boolean, boolean>((value) => {
+  if (!/^(true|false)$/i.test(value)) throw new Error(`"${value}" is not true or false`);
+  return value.toLowerCase() === 'true';
+});
+
+function parseInteger(value: string, least: number, most: number): number {
+  const number = /^(\d[\d_]*|\d{1,3}(,\d{3})+)$/.test(value) ? Number(value.replace(/[,_]/g, '')) : Number.NaN;
+  if (!(number >= least && number <= most))
+    throw new Error(`"${value}" is not a whole number from ${least} to ${most}`);
+  return number;
+}
+
+const LARGEST_COUNT = 2 ** 31 - 1;
+
+export function integer(least: number, most = LARGEST_COUNT): Value<number, number> {
+  return scalar((value) => parseInteger(value, least, most));
+}
+
+export const port = integer(1, 65535);
+
+export interface Limit {
+  count: number;
+  isLocal: boolean;
+}
+
+export const limit = scalar<Limit, number | string>((value) => {
+  const digits = value.replace(/^local\s*:\s*/i, '');
+  return { count: parseInteger(digits, 1, LARGEST_COUNT), isLocal: digits !== value };
+});
+
+/** In milliseconds. */
+export const duration = scalar<number, number | string>(parseDuration);
+export const timeout = duration.refine((ms) => ms > 0, 'must be longer than zero');
+export const rate = scalar(parseRate);
+
+export const hostName = scalar((value) => {
+  const name = normalizeDomain(value);
+  if (!isHostName(name) && !/^\[[\w:.]+\]$/.test(name)) throw new Error(`"${value}" is not a host name`);
+  return name;
+});
+
+function parseSize(value: string): number {
+  const [, digits, prefix, binary] = /^([\d_]+(?:\.\d+)?|\d{1,3}(?:,\d{3})+)\s*(?:([kmgt])(i)?)?b?$/i.exec(value) ?? [];
+  if (digits === undefined) throw new Error(`"${value}" is not a size; write bytes, or one like "20 MiB" or "1 GB"`);
+  const power = prefix === undefined ? 0 : 1 + 'kmgt'.indexOf(prefix.toLowerCase());
+  return Math.floor(Number(digits.replace(/[,_]/g, '')) * (binary === undefined ? 1000 : 1024) ** power);
+}
+
+/** In bytes. */
+export function size(most = Number.MAX_SAFE_INTEGER): Value<number, number | string> {
+  return scalar((value) => parseInteger(String(parseSize(value)), 1, most));
+}
+
+/** An amount to keep free: so many bytes or inodes, or a share of all there are. */
+export type Reserve = { amount: number } | { percent: number };
+
+export const reserve = scalar<Reserve, number | string>((value) => {
+  if (!value.endsWith('%')) return { amount: parseSize(value) };
+  const percent = /^[\d.]+\s*%$/.test(value) ? Number(value.slice(0, -1)) : Number.NaN;
+  if (!(percent <= 100)) throw new Error(`"${value}" is not a percentage from 0% to 100%`);
+  return { percent };
+});
+
+export function oneOf<const Name extends string>(...names: Name[]): Value<Name, Name> {
+  const fold = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
+  return scalar((value) => {
+    const name = names.find((candidate) => fold(candidate) === fold(value));
+    if (name === undefined) throw new Error(`"${value}" is not one of ${names.join(', ')}`);
+    return name;
+  });
+}
+
+/** A list. A lone item may be written without the brackets. */
+export function list<T extends z.ZodType>(item: T): Value<z.output<T>[], z.input<T>[]> {
+  const wrap = (input: z.input<T>[]): z.input<T>[] => (Array.isArray(input) || input === undefined ? input : [input]);
+  return z.preprocess(wrap, z.array(item, 'this key is required')) as unknown as Value<z.output<T>[], z.input<T>[]>;
+}
+
+export const cidrs = list(scalar(parseCidr));
+
+/** A table whose keys the operator chooses. */
+export function named<T extends z.ZodType>(value: T): z.ZodRecord<z.ZodString, T> {
+  return z.record(z.string(), value, 'expected a table');
+}

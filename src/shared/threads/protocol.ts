@@ -1,0 +1,67 @@
+/**
+ * What the threads say to each other. Mail goes round a triangle of rings:
+ *
+ *   main ──requests──▶ spool ──news──▶ shard ──reports──▶ main
+ *
+ * A shard's changes pass through the main thread, which holds them until their log records are synced.
+ * Rare events, such as start and stop, go as plain messages.
+ */
+import type { Config } from '../config/load.js';
+
+/** Main to spool: the first byte of a frame. */
+export const REQUEST = {
+  /** token u32, deadline u48, body count u32; per body its size u32, entry count u32 and entries; then the bodies. */
+  store: 1,
+  /** shard u8, then the changes of one report. */
+  change: 2,
+  /** shard u8, generation u32. */
+  admitShard: 3,
+  stop: 4,
+} as const;
+
+/** Shard to main: records as text, then the changes, each starting with one of these. */
+export const CHANGE = {
+  /** id. */
+  remove: 1,
+  /** entry. */
+  update: 2,
+  /** queue text, due u48, id. */
+  setAside: 3,
+} as const;
+
+/** Spool to shard: a frame is the items of one commit, each starting with one of these. */
+export const NEWS = {
+  /** entry: it is new in this queue, or has a new due time. */
+  entry: 1,
+  /** The shard's oldest report with changes is committed. */
+  settled: 2,
+  /** generation u32: all that earlier lives of this shard reported is committed. */
+  admitted: 3,
+} as const;
+
+/** Spool to main: a frame is one of these, then the tokens that it applies to. */
+export const RECEIPT = { stored: 1, failed: 2 } as const;
+
+export interface SpoolSetup {
+  spool: Config['spool'];
+  logLevel: string;
+  requests: SharedArrayBuffer;
+  receipts: SharedArrayBuffer;
+  news: SharedArrayBuffer[];
+}
+
+export type SpoolEvent =
+  { kind: 'ready'; nodeId: string } | { kind: 'refused'; reason: string } | { kind: 'space'; isFull: boolean };
+
+export interface ShardSetup {
+  config: Config;
+  nodeId: string;
+  index: number;
+  generation: number;
+  limits: SharedArrayBuffer;
+  news: SharedArrayBuffer;
+  reports: SharedArrayBuffer;
+}
+
+export type ShardCommand = { kind: 'stop' };
+export type ShardEvent = { kind: 'ready' };
