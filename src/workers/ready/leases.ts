@@ -1,0 +1,45 @@
+import type { Limiter, Slots, SlotUser } from '../../shared/limits/limiter.js';
+
+/** The slots that a connection needs, one in each limit. Every queue takes them in the same order, so none deadlock. */
+export class Leases {
+  readonly #limits: Slots[];
+  /** How many of the limits have already granted a slot for the next connection. */
+  #granted = 0;
+
+  constructor(limiter: Limiter, limits: [name: string, limit: number][], user: SlotUser) {
+    this.#limits = limits.map(([name, limit]) => limiter.slots(name, limit, user));
+  }
+
+  tryAcquire(): boolean {
+    while (this.#limits[this.#granted]?.tryAcquire()) this.#granted++;
+    if (this.#granted < this.#limits.length) return false;
+    this.#granted = 0;
+    return true;
+  }
+
+  stopWaiting(): void {
+    this.#limits[this.#granted]?.stopWaiting();
+    while (this.#granted > 0) this.#limits[--this.#granted]?.release();
+  }
+
+  release(): void {
+    for (const slots of this.#limits) slots.release();
+  }
+
+  isWanted(): boolean {
+    return this.#limits.some((slots) => slots.isWanted());
+  }
+
+  shouldYield(): boolean {
+    return this.#limits.some((slots) => slots.shouldYield());
+  }
+
+  close(): void {
+    for (const slots of this.#limits) slots.close();
+  }
+}
+
+/** How many connections a ready queue wants: few for a trickle, and close to the limit for a backlog. */
+export function connectionTarget(waiting: number, limit: number): number {
+  return Math.min(waiting, Math.ceil(limit * (1 - Math.exp(-0.023 * waiting))));
+}

@@ -1,0 +1,53 @@
+/** What a ready queue needs of a way to deliver mail. */
+import type { Entry } from '../../shared/message/entry.js';
+import type { Reason } from '../../shared/message/reason.js';
+import type { RenderedPlace } from '../../shared/records/record.js';
+import type { SmtpResponse } from '../../shared/smtp/response.js';
+
+export type Verdict = 'delivered' | 'deferred' | 'bounced';
+
+export interface Outcome {
+  verdict: Verdict;
+  recipients: string[];
+  response: SmtpResponse;
+}
+
+/** Permanent if the code is 5xx. */
+export interface Failure {
+  response: SmtpResponse;
+  reason?: Reason;
+}
+
+export type Opening =
+  | { kind: 'open' }
+  /** Every host failed. */
+  | { kind: 'unreachable'; errors: string[] }
+  /** There is no host to try, for this or any other message in the queue. */
+  | { kind: 'undeliverable'; failure: Failure }
+  /** The link gave up without anything having failed. */
+  | { kind: 'ended' };
+
+export interface LinkOwner {
+  /** Waits out the connection rate. False means that the link should give up. */
+  mayDial(): Promise<boolean>;
+  /** The link stopped being usable between messages. */
+  onLost(): void;
+}
+
+/** One connection's worth of a protocol. None of its promises rejects. */
+export interface Link {
+  readonly isUsable: boolean;
+  /** How records describe the link as it is now. */
+  readonly place: RenderedPlace;
+  /** Called again, after `close`, if the link was lost while mail still waits. */
+  open(): Promise<Opening>;
+  /** A recipient that is in no outcome was not tried. */
+  send(entry: Entry): Promise<Outcome[]>;
+  close(): Promise<void>;
+  /** Makes whatever is in progress fail now. */
+  abort(reason: string): void;
+}
+
+export interface Protocol {
+  createLink(owner: LinkOwner): Link;
+}

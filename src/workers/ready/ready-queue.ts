@@ -1,0 +1,271 @@
+import type { PathConfig } from '../../shared/config/path-config.js';
+import { TURN_MS } from '../../shared/limits/limiter.js';
+import type { Rate } from '../../shared/limits/rate.js';
+import type { Reason } from '../../shared/message/reason.js';
+import type { RenderedPlace } from '../../shared/records/record.js';
+import { INTERNAL, response } from '../../shared/smtp/response.js';
+import { Deadline, sleep } from '../../shared/time/deadline.js';
+import type { Fates } from '../scheduled/fates.js';
+import type { Message } from '../scheduled/message.js';
+import type { Ports } from '../shard/ports.js';
+import { Connection, type Dispatcher } from './connection.js';
+import { type Lane, Lanes, type ReadyBudget } from './lanes.js';
+import { connectionTarget, Leases } from './leases.js';
+import { Pacer } from './pacer.js';
+import type { Failure, Opening, Outcome, Protocol } from './protocol.js';
+
+// A connection that is wanted elsewhere may idle this long. Any less, and a steady flow would keep redialling.
+const WANTED_IDLE_MS = 25;
+// A peer needs a moment to strike a closed connection off its own count.
+const LEASE_COOLING_MS = 20;
+const NO_ANSWER: Failure = {
+  response: response(451, '4.4.1 No answer from any hosts listed in MX'),
+  reason: 'TooManyConnectionFailures',
+};
+
+export interface ReadyQueueSetup {
+  name: string;
+  config: PathConfig;
+  protocol: Protocol;
+  /** For records that involve no one connection. */
+  place: RenderedPlace;
+  /** Named limits that a connection needs beside `connection_limit`. */
+  sharedLimits: [name: string, limit: number][];
+  ports: Ports;
+  fates: Fates;
+  budget: ReadyBudget;
+  /** Called when nothing feeds the queue and it has no mail or connections left. */
+  onUnused(): void;
+}
+
+/** This shard's due mail for one source and site, and the connections that drain it. Its limits are the node's. */
+export class ReadyQueue implements Dispatcher {
+  readonly lanes: Lanes;
+  readonly #setup: ReadyQueueSetup;
+  readonly #leases: Leases;
+  readonly #messagePacer: Pacer | undefined;
+  readonly #dialPacer: Pacer | undefined;
+  readonly #connections = new Set<Connection>();
+  /** The last is used first, so that surplus connections idle out. */
+  readonly #idle: Connection[] = [];
+  readonly #alarm: Deadline;
+  readonly #reopening: Deadline;
+  #closing = 0;
+  #awaitingDial = 0;
+  #failuresInARow = 0;
+  #sentBack = 0;
+  #isDisposed = false;
+  #onStopped: (() => void) | undefined;
+
+  constructor(setup: ReadyQueueSetup) {
+    const { name, config, ports } = setup;
+    const pacer = (kind: string, rate: Rate | undefined): Pacer | undefined =>
+      rate && new Pacer(ports.limiter.throttle(`${kind} ${name}`, rate), ports.clock);
+    this.#setup = setup;
+    this.lanes = new Lanes(ports, setup.budget, name, config.max_ready);
+    this.#leases = new Leases(
+      ports.limiter,
+      [[`connection_limit ${name}`, config.connection_limit.count], ...setup.sharedLimits],
+      { onTurn: this.#dispatch, onWanted: this.#dispatch },
+    );
+    this.#messagePacer = pacer('max_message_rate', config.max_message_rate);
+    this.#dialPacer = pacer('max_connection_rate', config.max_connection_rate);
+    this.#alarm = new Deadline(ports.clock, this.#dispatch);
+    this.#reopening = new Deadline(ports.clock, () => {
+      this.#sentBack = 0;
+      this.lanes.setShut(false);
+    });
+  }
+
+  tryAdmit(lane: Lane, message: Message): boolean {
+    if (!this.lanes.tryPush(lane, message)) return false;
+    this.#dispatch();
+    return true;
+  }
+
+  withdraw(lane: Lane, matches: (message: Message) => boolean): Message[] {
+    const messages = this.lanes.extract(lane, matches);
+    if (messages.length > 0) this.#dispatch();
+    return messages;
+  }
+
+  retire(lane: Lane): void {
+    this.lanes.retire(lane);
+    this.#dispatch();
+  }
+
+  /** Lets the messages in flight finish, for a while, and closes every connection. Waiting mail stays in the spool. */
+  async stop(longestMs: number): Promise<void> {
+    const abort = (): void => this.#abortConnections(() => true);
+    const deadline = new Deadline(this.#setup.ports.clock, abort);
+    deadline.set(Math.min(longestMs, this.#setup.config.system_shutdown_timeout ?? Infinity));
+    await new Promise<void>((resolve) => {
+      this.#onStopped = resolve;
+      this.#abortConnections((connection) => !connection.isSending && !this.#idle.includes(connection));
+      this.#dispatch();
+    });
+    deadline.dispose();
+  }
+
+  async mayDial(): Promise<boolean> {
+    const { config, ports } = this.#setup;
+    while (this.lanes.size > 0 && this.#onStopped === undefined) {
+      const waitMs = this.#dialPacer?.take(config.idle_timeout) ?? 0;
+      if (waitMs === 0) return true;
+      if (waitMs >= config.idle_timeout) break;
+      this.#awaitingDial++;
+      await sleep(ports.clock, Math.min(waitMs, TURN_MS));
+      this.#awaitingDial--;
+    }
+    return false;
+  }
+
+  onOpening(opening: Opening, place: RenderedPlace): void {
+    const { config, fates } = this.#setup;
+    if (opening.kind === 'open') this.#failuresInARow = 0;
+    if (this.#onStopped !== undefined) return;
+    if (opening.kind === 'undeliverable') this.#failAll(opening.failure);
+    if (opening.kind !== 'unreachable') return;
+    const text = `${INTERNAL}failed to connect to any candidate hosts: ${opening.errors.join(', ')}`;
+    const message = this.lanes.shift();
+    if (message !== undefined) fates.fail(message, { response: response(400, text) }, place);
+    if (++this.#failuresInARow > config.consecutive_connection_failures_before_delay) this.#failAll(NO_ANSWER);
+  }
+
+  onIdle(connection: Connection): void {
+    connection.idleSinceMs = this.#setup.ports.clock.monotonic();
+    this.#idle.push(connection);
+    this.#dispatch();
+  }
+
+  onLost(connection: Connection): void {
+    const index = this.#idle.indexOf(connection);
+    if (index >= 0) this.#idle.splice(index, 1)[0]?.hand(undefined);
+  }
+
+  onOutcomes(message: Message, outcomes: Outcome[], place: RenderedPlace): void {
+    this.#setup.fates.settle(message, outcomes, place);
+  }
+
+  mayCarryOn(connection: Connection): boolean {
+    if (connection.carried >= this.#setup.config.max_deliveries_per_connection) return false;
+    const hasHadItsTurn = this.#setup.ports.clock.monotonic() - connection.openedAtMs >= TURN_MS;
+    if (!hasHadItsTurn || this.#closing > 0 || !this.#leases.shouldYield()) return true;
+    this.#leases.stopWaiting();
+    return false;
+  }
+
+  onClosing(): void {
+    this.#closing++;
+  }
+
+  /** Brings the queue to rest: every message that may go has a connection, and an alarm is set for the next change. */
+  readonly #dispatch = (): void => {
+    const { store, clock } = this.#setup.ports;
+    if (this.#onStopped !== undefined) {
+      for (const connection of this.#idle.splice(0)) connection.hand(undefined);
+      if (this.#connections.size === 0) this.#onStopped();
+      return;
+    }
+    let waitMs = Infinity;
+    if (store.isCongested) store.whenClear(this.#dispatch);
+    else waitMs = Math.min(this.#handOutMail(), this.#openConnections());
+    if (this.#idle.length > 0) waitMs = Math.min(waitMs, this.#closeIdle(clock.monotonic()));
+    if (waitMs === Infinity) this.#alarm.clear();
+    else this.#alarm.set(waitMs);
+    if (this.#connections.size === 0 && !this.lanes.isInUse) this.#dispose();
+  };
+
+  // This and the next two return how long it is until they have more to do.
+  #handOutMail(): number {
+    const { config, fates } = this.#setup;
+    while (this.#idle.length > 0 && this.lanes.size > 0) {
+      const waitMs = this.#messagePacer?.take(config.idle_timeout) ?? 0;
+      if (waitMs > 0) return this.#sendBackIfLong(waitMs, 'MessageRateThrottle');
+      let message = this.lanes.shift();
+      while (message !== undefined && fates.expireIfOverdue(message)) message = this.lanes.shift();
+      if (message !== undefined) (this.#idle.pop() as Connection).hand(message);
+    }
+    return Infinity;
+  }
+
+  #openConnections(): number {
+    const { config } = this.#setup;
+    for (;;) {
+      const open = this.#connections.size - this.#closing;
+      const wantsMore = this.#idle.length === 0 && this.#awaitingDial === 0 && open < config.connection_limit.count;
+      if (!wantsMore || open >= connectionTarget(this.lanes.size, config.connection_limit.count)) break;
+      const messageWaitMs = this.#messagePacer?.peek() ?? 0;
+      const dialWaitMs = this.#dialPacer?.peek() ?? 0;
+      if (messageWaitMs > 0 && messageWaitMs >= config.idle_timeout) {
+        this.#sendBackIfLong(messageWaitMs, 'MessageRateThrottle');
+        break;
+      }
+      // Connections that are open can carry the mail while a new one has to wait.
+      if (dialWaitMs > 0 && (open > 0 || dialWaitMs >= config.idle_timeout)) {
+        this.#leases.stopWaiting();
+        return open > 0 ? dialWaitMs : this.#sendBackIfLong(dialWaitMs, 'ConnectionRateThrottle');
+      }
+      if (!this.#leases.tryAcquire()) return Infinity;
+      void this.#runConnection();
+    }
+    this.#leases.stopWaiting();
+    return Infinity;
+  }
+
+  #closeIdle(nowMs: number): number {
+    const { idle_timeout: timeoutMs } = this.#setup.config;
+    const limitMs = this.#leases.isWanted() ? Math.min(WANTED_IDLE_MS, timeoutMs) : timeoutMs;
+    // Mail that waits for its rate keeps one connection.
+    while (this.#idle.length > (this.lanes.size > 0 ? 1 : 0)) {
+      const waitMs = (this.#idle[0] as Connection).idleSinceMs + limitMs - nowMs;
+      if (waitMs > 0) return waitMs;
+      this.#idle.shift()?.hand(undefined);
+    }
+    return Infinity;
+  }
+
+  /** Returns the wait if it is short enough to sit out. */
+  #sendBackIfLong(waitMs: number, reason: Reason): number {
+    const { config, fates, place } = this.#setup;
+    if (waitMs < config.idle_timeout) return waitMs;
+    // A large backlog would be rewritten whole at every wait, so past one queue-full the rest stays due in place.
+    this.#sentBack += this.lanes.size;
+    this.#reopening.set(waitMs);
+    if (this.#sentBack >= config.max_ready) this.lanes.setShut(true);
+    for (const message of this.lanes.shiftAll()) fates.delay(message, reason, waitMs, place);
+    return Infinity;
+  }
+
+  #failAll(failure: Failure): void {
+    for (const message of this.lanes.shiftAll()) this.#setup.fates.fail(message, failure, this.#setup.place);
+  }
+
+  async #runConnection(): Promise<void> {
+    const { protocol, ports } = this.#setup;
+    const connection = new Connection(this, protocol);
+    this.#connections.add(connection);
+    await connection.run(() => ports.clock.monotonic());
+    if (connection.openedAtMs > 0) await sleep(ports.clock, LEASE_COOLING_MS);
+    this.#connections.delete(connection);
+    this.#closing--;
+    this.#leases.release();
+    this.#dispatch();
+  }
+
+  #abortConnections(matches: (connection: Connection) => boolean): void {
+    for (const connection of this.#connections)
+      if (matches(connection)) connection.abort('the server is shutting down');
+  }
+
+  #dispose(): void {
+    if (this.#isDisposed) return;
+    this.#isDisposed = true;
+    this.#alarm.dispose();
+    this.#reopening.dispose();
+    this.#leases.close();
+    this.#messagePacer?.close();
+    this.#dialPacer?.close();
+    this.#setup.onUnused();
+  }
+}

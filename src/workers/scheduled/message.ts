@@ -1,0 +1,33 @@
+import type { QueueConfig } from '../../shared/config/queue-config.js';
+import type { Entry } from '../../shared/message/entry.js';
+import type { Reason } from '../../shared/message/reason.js';
+import type { Claim } from '../shard/store.js';
+
+/** What a message needs of the scheduled queue that it came from. */
+export interface Home {
+  readonly config: QueueConfig;
+  release(id: string): void;
+  /** Takes back a message that is unchanged and still due. */
+  putBack(message: Message): void;
+}
+
+/** An entry that this shard has taken into memory. Until it is released, the schedule will not yield it again. */
+export class Message implements Claim {
+  readonly entry: Entry;
+  readonly home: Home;
+  /** Why it was last promoted. */
+  readonly leadIn: Reason;
+  /** Roughly the bytes of memory that it takes. */
+  readonly footprint: number;
+
+  constructor(entry: Entry, home: Home, leadIn: Reason) {
+    this.entry = entry;
+    this.home = home;
+    this.leadIn = leadIn;
+    this.footprint = 600 + entry.meta.length + entry.head.length + 80 * entry.recipients.length;
+  }
+
+  release(): void {
+    this.home.release(this.entry.id);
+  }
+}

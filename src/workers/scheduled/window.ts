@@ -1,0 +1,107 @@
+import { Fifo } from '../../shared/collections/fifo.js';
+import type { Entry } from '../../shared/message/entry.js';
+import type { Position, Scheduled } from '../../shared/spool/reader.js';
+import type { Ports } from '../shard/ports.js';
+
+// Pages grow while a queue keeps draining, so that the many queues that are stuck hold little.
+const FIRST_PAGE = 4;
+const LARGEST_PAGE = 128;
+
+/**
+ * The part of one queue's schedule that is in memory. An entry is *claimed* from when it is taken off the
+ * schedule until its change is committed. Every entry that is not claimed is due at `nextDueMs` or later.
+ */
+export class Window {
+  nextDueMs = Infinity;
+  readonly #queue: string;
+  readonly #ports: Ports;
+  readonly #claimed = new Set<string>();
+  readonly #page = new Fifo<Scheduled>();
+  #pageSize = FIRST_PAGE;
+
+  constructor(queue: string, ports: Ports) {
+    this.#queue = queue;
+    this.#ports = ports;
+  }
+
+  get hasClaims(): boolean {
+    return this.#claimed.size > 0;
+  }
+
+  hasDue(nowMs: number): boolean {
+    return this.#page.length > 0 || this.nextDueMs <= nowMs;
+  }
+
+  /** Takes note of an entry that was just committed. Returns true if it is first in line, and so has been claimed. */
+  offer({ id, dueAtMs }: Entry, nowMs: number): boolean {
+    if (this.#claimed.has(id)) return false;
+    const isFirst = dueAtMs <= nowMs && !this.hasDue(nowMs);
+    if (isFirst) this.#claimed.add(id);
+    else this.nextDueMs = Math.min(this.nextDueMs, dueAtMs);
+    return isFirst;
+  }
+
+  /** Claims the next entry that is due. */
+  takeDue(nowMs: number): Entry | undefined {
+    if (this.#page.length === 0 && this.nextDueMs <= nowMs) this.#readPage(nowMs);
+    for (let scheduled = this.#page.shift(); scheduled !== undefined; scheduled = this.#page.shift()) {
+      const entry = this.load(scheduled);
+      if (entry !== undefined) return entry;
+    }
+    return undefined;
+  }
+
+  release(id: string): void {
+    this.#claimed.delete(id);
+  }
+
+  /** Releases an entry that has not changed, so that it is read again. */
+  giveBack({ id, dueAtMs }: Scheduled | Entry): void {
+    this.#claimed.delete(id);
+    this.nextDueMs = Math.min(this.nextDueMs, dueAtMs);
+  }
+
+  /**
+   * Looks at up to `limit` entries after `from`, due or not, and claims those that `wants`.
+   * Returns them, and where to go on from unless that was the end.
+   */
+  search(from: Position, limit: number, wants: (scheduled: Scheduled) => boolean): [Scheduled[], Position | undefined] {
+    for (const scheduled of this.#page.extract(() => true)) this.giveBack(scheduled);
+    const found: Scheduled[] = [];
+    let last: Position | undefined;
+    let seen = 0;
+    this.#ports.store.scan(this.#queue, from, (scheduled) => {
+      if (!this.#claimed.has(scheduled.id) && wants(scheduled)) found.push(scheduled);
+      if (++seen === limit) last = scheduled;
+      return seen < limit;
+    });
+    for (const { id } of found) this.#claimed.add(id);
+    return [found, last];
+  }
+
+  /** Reads a claimed entry. One that is damaged is set aside and reported. */
+  load({ id, dueAtMs }: Scheduled): Entry | undefined {
+    const { store, diagnostics } = this.#ports;
+    const entry = store.entry(id);
+    if (entry !== undefined) return entry;
+    diagnostics.error({ id, queue: this.#queue }, 'a damaged message was set aside in the spool');
+    store.setAside(this.#queue, dueAtMs, id, { release: () => this.release(id) });
+    return undefined;
+  }
+
+  #readPage(nowMs: number): void {
+    const from = { dueAtMs: this.nextDueMs };
+    this.nextDueMs = Infinity;
+    this.#ports.store.scan(this.#queue, from, (scheduled) => {
+      if (this.#claimed.has(scheduled.id)) return true;
+      if (scheduled.dueAtMs > nowMs || this.#page.length === this.#pageSize) {
+        this.nextDueMs = scheduled.dueAtMs;
+        return false;
+      }
+      this.#claimed.add(scheduled.id);
+      this.#page.push(scheduled);
+      return true;
+    });
+    this.#pageSize = this.#page.length === this.#pageSize ? Math.min(2 * this.#pageSize, LARGEST_PAGE) : FIRST_PAGE;
+  }
+}

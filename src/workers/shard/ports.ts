@@ -1,0 +1,16 @@
+import type { Diagnostics } from '../../shared/diagnostics.js';
+import type { Limiter } from '../../shared/limits/limiter.js';
+import type { Clock } from '../../shared/time/clock.js';
+import type { Network } from '../net/network.js';
+import type { Store } from './store.js';
+
+/** The world as a shard sees it. It is handed all of it, so that the same code runs in a simulation. */
+export interface Ports {
+  clock: Clock;
+  store: Store;
+  network: Network;
+  limiter: Limiter;
+  diagnostics: Diagnostics;
+  /** Uniform in [0, 1). */
+  random(): number;
+}

@@ -1,0 +1,15 @@
+import type { SmtpResponse } from '../../shared/smtp/response.js';
+import type { Verdict } from '../ready/protocol.js';
+
+/** RFC 5321 §4.5.3.1.10: 452, or 552 from older servers. With an enhanced code there is no need to guess. */
+export function meansTooManyRecipients({ code, enhanced_code: enhanced }: SmtpResponse): boolean {
+  if (enhanced === null) return code === 452 || code === 552;
+  return enhanced.class === 4 && enhanced.subject === 5 && enhanced.detail === 3;
+}
+
+/** What a reply other than the hoped-for one means for the message. */
+export function classifyRefusal(refusal: SmtpResponse): Verdict {
+  if (refusal.command?.startsWith('RCPT') && meansTooManyRecipients(refusal)) return 'deferred';
+  // A 503 says that we and the peer are out of step, which is no fault of the message.
+  return refusal.code >= 500 && refusal.code !== 503 && !refusal.command?.startsWith('RSET') ? 'bounced' : 'deferred';
+}

@@ -1,0 +1,60 @@
+/** The spool thread: the only writer of the LMDB environment. It does nothing else, so it may block in a sync. */
+import { parentPort, workerData } from 'node:worker_threads';
+import { createDiagnostics } from '../../shared/diagnostics.js';
+import { describeError } from '../../shared/errors.js';
+import { openDatabase } from '../../shared/spool/database.js';
+import { REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
+import { RingReader, RingWriter } from '../../shared/threads/ring.js';
+import { systemClock } from '../../shared/time/clock.js';
+import { Committer } from './committer.js';
+import { isShortOfSpace } from './free-space.js';
+import { identify } from './identity.js';
+import { SpoolTables } from './tables.js';
+
+const SPACE_CHECK_MS = 1000;
+
+function tell(event: SpoolEvent): void {
+  parentPort?.postMessage(event);
+}
+
+function run(setup: SpoolSetup): void {
+  const database = openDatabase(setup.spool.path);
+  const nodeId = identify(database, setup.spool.path);
+  const diagnostics = createDiagnostics('spool', setup.logLevel);
+
+  // A shard that falls behind with its news holds up the requests, and through them the clients.
+  const isBackedUp = (): boolean => news.some((ring) => ring.backlogBytes > 0);
+  const onDrain = (): void => {
+    if (!isBackedUp()) requests.resume();
+  };
+  const news = setup.news.map((ring) => new RingWriter(ring, onDrain));
+  const receipts = new RingWriter(setup.receipts);
+  const committer = new Committer({
+    tables: new SpoolTables(database),
+    receipts,
+    news,
+    clock: systemClock,
+    diagnostics,
+  });
+  const requests = new RingReader(setup.requests, (frames) => {
+    committer.commit(frames);
+    if (frames.some((frame) => frame[0] === REQUEST.stop)) void database.close().then(() => process.exit());
+    else if (isBackedUp()) requests.pause();
+  });
+
+  let wasFull = false;
+  const checkSpace = (): void => {
+    const isFull = isShortOfSpace(database, setup.spool.path, setup.spool.min_free_space);
+    if (isFull !== wasFull) tell({ kind: 'space', isFull });
+    wasFull = isFull;
+  };
+  checkSpace();
+  setInterval(checkSpace, SPACE_CHECK_MS);
+  tell({ kind: 'ready', nodeId });
+}
+
+try {
+  run(workerData as SpoolSetup);
+} catch (error) {
+  tell({ kind: 'refused', reason: describeError(error) });
+}
