@@ -1,0 +1,89 @@
+/** Checks a message's lines and puts them right. One pass finds all that intake and delivery need to know. */
+import { isAscii } from 'node:buffer';
+import type { SmtpListenerConfig } from '../../shared/config/listener-config.js';
+import { Refusal } from './refusal.js';
+
+const CR = 13;
+const LF = 10;
+const DOT = 46;
+
+export interface Content {
+  data: Buffer;
+  is8bit: boolean;
+  hasDotLines: boolean;
+}
+
+export type ContentLimits = Pick<
+  SmtpListenerConfig,
+  'max_message_size' | 'line_length_hard_limit' | 'invalid_line_endings' | 'max_received_headers'
+>;
+
+interface Survey {
+  longestLine: number;
+  hasBareEndings: boolean;
+  hasDotLines: boolean;
+  receivedHeaders: number;
+}
+
+function survey(data: Buffer): Survey {
+  const result: Survey = { longestLine: 0, hasBareEndings: false, hasDotLines: false, receivedHeaders: 0 };
+  let isHeader = true;
+  let nextCr = -1;
+  let nextLf = -1;
+  const find = (byte: number, from: number): number => {
+    const at = data.indexOf(byte, from);
+    return at < 0 ? data.length : at;
+  };
+  for (let start = 0; start < data.length; ) {
+    if (nextCr < start) nextCr = find(CR, start);
+    if (nextLf < start) nextLf = find(LF, start);
+    const end = Math.min(nextCr, nextLf);
+    const isCrlf = nextLf === end + 1 && nextLf < data.length;
+    const first = data[start] as number;
+    if (!isCrlf && end < data.length) result.hasBareEndings = true;
+    if (end - start > result.longestLine) result.longestLine = end - start;
+    if (first === DOT) result.hasDotLines = true;
+    if (end === start) isHeader = false;
+    if (isHeader && (first | 0x20) === 0x72 && /^received:/i.test(data.toString('latin1', start, start + 9))) {
+      result.receivedHeaders++;
+    }
+    start = end + (isCrlf ? 2 : 1);
+  }
+  return result;
+}
+
+/** RFC 5321 §4.5.2. Clients that end lines with a bare LF double the dots after those too. */
+function unstuff(data: Buffer): Buffer {
+  return rewrite(data, (text) => text.replace(/(^|\r\n)\.|(\n)\.(?=\.)/g, '$1$2'));
+}
+
+function rewrite(data: Buffer, change: (text: string) => string): Buffer {
+  return Buffer.from(change(data.toString('latin1')), 'latin1');
+}
+
+export function tooBig(): Refusal {
+  return new Refusal(552, '5.3.4 message too big');
+}
+
+/** `isStuffed` says that the bytes are as they came after DATA. */
+export function checkContent(received: Buffer, isStuffed: boolean, limits: ContentLimits): Content | Refusal {
+  let data = received;
+  let lines = survey(data);
+  if (isStuffed && lines.hasDotLines) {
+    data = unstuff(data);
+    lines = survey(data);
+  }
+  if (data.length > limits.max_message_size) return tooBig();
+  if (lines.hasBareEndings && limits.invalid_line_endings === 'Deny') {
+    return new Refusal(552, '5.6.0 message data must use CRLF for line endings');
+  }
+  if (lines.longestLine > limits.line_length_hard_limit) return new Refusal(500, '5.2.3 line too long');
+  // RFC 5321 §6.3.
+  if (lines.receivedHeaders >= limits.max_received_headers) {
+    return new Refusal(554, '5.4.6 too many Received headers; the message seems to be in a loop');
+  }
+  if (lines.hasBareEndings && limits.invalid_line_endings === 'Fix') {
+    data = rewrite(data, (text) => text.replace(/\r(?!\n)|(?<!\r)\n/g, '\r\n'));
+  }
+  return { data, is8bit: !isAscii(data), hasDotLines: lines.hasDotLines };
+}

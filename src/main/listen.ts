@@ -1,0 +1,20 @@
+import { once } from 'node:events';
+import type { Server } from 'node:net';
+import type { ListenAddress } from '../shared/config/listener-config.js';
+import { describeError, errorCode, OperatorError } from '../shared/errors.js';
+import { formatEndpoint } from '../shared/net/endpoint.js';
+
+const CAUSES: Record<string, string> = {
+  EADDRINUSE: 'the port is already in use',
+  EACCES: 'permission denied; ports below 1024 need privileges',
+  EADDRNOTAVAIL: 'this machine does not have that address',
+};
+
+export async function listenOn(server: Server, { host, port }: ListenAddress): Promise<void> {
+  try {
+    await once(server.listen({ host, port, backlog: 4096 }), 'listening');
+  } catch (error) {
+    const cause = CAUSES[errorCode(error) ?? ''] ?? describeError(error);
+    throw new OperatorError(`cannot listen on ${formatEndpoint(host, port)}: ${cause}`);
+  }
+}

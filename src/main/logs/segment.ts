@@ -1,0 +1,80 @@
+import { chmodSync, closeSync, ftruncateSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import { join } from 'node:path';
+import { errorCode } from '../../shared/errors.js';
+
+const SEGMENT_NAME = /^\d{8}-\d{6}\./;
+const WRITE_BITS = 0o222;
+const LF = 10;
+
+function segmentName(atMs: number): string {
+  return `${new Date(atMs).toISOString().replace(/[-:Z]/g, '').replace('T', '-')}.jsonl`;
+}
+
+/** One log file. Readers know that it is complete when its write bits are cleared. */
+export class Segment {
+  size = 0;
+  readonly #file: FileHandle;
+
+  private constructor(file: FileHandle) {
+    this.#file = file;
+  }
+
+  static async create(directory: string, nowMs: number): Promise<Segment> {
+    const folder = await open(directory, 'r');
+    try {
+      for (let atMs = nowMs; ; atMs++) {
+        const file = await open(join(directory, segmentName(atMs)), 'wx').catch((error: unknown) => {
+          if (errorCode(error) !== 'EEXIST') throw error;
+        });
+        if (file === undefined) continue;
+        await folder.sync();
+        return new Segment(file);
+      }
+    } finally {
+      await folder.close();
+    }
+  }
+
+  /** Resolves when the bytes are on disk. After a failure the file is as it was, so the same bytes can be tried again. */
+  async append(bytes: Buffer): Promise<void> {
+    try {
+      for (let written = 0; written < bytes.length; ) {
+        written += (await this.#file.write(bytes, written, bytes.length - written, this.size + written)).bytesWritten;
+      }
+      await this.#file.datasync();
+      this.size += bytes.length;
+    } catch (error) {
+      await this.#file.truncate(this.size);
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    try {
+      await this.#file.chmod((await this.#file.stat()).mode & ~WRITE_BITS);
+    } finally {
+      await this.#file.close();
+    }
+  }
+}
+
+/** Completes the segments that a crash left open. */
+export function sealSegments(directory: string): void {
+  for (const name of readdirSync(directory).filter((file) => SEGMENT_NAME.test(file))) {
+    const path = join(directory, name);
+    const { mode, size } = statSync(path);
+    if ((mode & WRITE_BITS) === 0) continue;
+    if (name.endsWith('.jsonl')) dropTornLine(path, size);
+    chmodSync(path, mode & ~WRITE_BITS);
+  }
+}
+
+// A record that was cut short was never synced, so its message is still in the spool.
+function dropTornLine(path: string, size: number): void {
+  const descriptor = openSync(path, 'r+');
+  const tail = Buffer.alloc(Math.min(size, 1024 * 1024));
+  readSync(descriptor, tail, 0, tail.length, size - tail.length);
+  ftruncateSync(descriptor, size - tail.length + tail.lastIndexOf(LF) + 1);
+  closeSync(descriptor);
+}

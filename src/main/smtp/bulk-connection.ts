@@ -1,0 +1,147 @@
+import type { Socket } from 'node:net';
+import { NO_BYTES } from '../../shared/message/entry.js';
+import { DataEndFinder, END_MARK_BYTES } from './data-end.js';
+import { MessageBuffer } from './message-buffer.js';
+import { endsSession, type Reply } from './reply.js';
+import type { Session } from './session.js';
+
+const CR = 13;
+const LF = 10;
+const MOST_UNREAD_BYTES = 64 * 1024;
+const CLOSE_TIMEOUT_MS = 5000;
+
+/** A plain connection from a relay host. It answers all the commands of one read with one write. */
+export class BulkConnection {
+  readonly #socket: Socket;
+  readonly #session: Session;
+  readonly #message: MessageBuffer;
+  readonly #dataEnd = new DataEndFinder();
+  #state: 'commands' | 'long line' | 'data' | 'storing' | 'closed' = 'commands';
+  #input: Buffer = NO_BYTES;
+  #output = '';
+  #isOverBudget = false;
+  #isProcessing = false;
+  #hasClientEnded = false;
+
+  constructor(socket: Socket, session: Session) {
+    const { config, intake } = session.service;
+    this.#socket = socket;
+    this.#session = session;
+    this.#message = new MessageBuffer(intake.budget, config.max_message_size, () => this.#setOverBudget(false));
+    socket.setTimeout(config.client_timeout);
+    socket.on('data', (chunk) => {
+      this.#input = this.#input.length === 0 ? chunk : Buffer.concat([this.#input, chunk]);
+      this.#process();
+    });
+    socket.on('end', () => {
+      this.#hasClientEnded = true;
+      this.#process();
+    });
+    socket.on('drain', () => this.#throttle());
+    socket.on('timeout', () =>
+      this.#close(session.goodbye(this.#isOverBudget ? 'too busy. Try later' : 'idle too long')),
+    );
+    socket.on('close', () => {
+      if (this.#state !== 'storing') this.#message.release();
+      this.#state = 'closed';
+    });
+    this.#send(session.greet());
+    this.#process();
+  }
+
+  /** Ends the session. A message that is being stored is answered first. */
+  stop(): void {
+    this.#close(this.#session.goodbye('shutting down. Try later'));
+  }
+
+  #close(goodbye: Reply): void {
+    if (this.#state === 'storing' || this.#state === 'closed') return;
+    this.#send(goodbye);
+    this.#process();
+  }
+
+  #process(): void {
+    if (this.#isProcessing) return;
+    this.#isProcessing = true;
+    while (this.#input.length > 0 && this.#state !== 'storing' && this.#state !== 'closed') {
+      if (this.#state === 'data') this.#readData();
+      else if (!this.#readCommands()) break;
+    }
+    this.#isProcessing = false;
+    if (this.#output !== '') this.#socket.write(this.#output);
+    this.#output = '';
+    if (this.#state === 'closed' || (this.#hasClientEnded && this.#state !== 'storing')) this.#hangUp();
+    this.#throttle();
+  }
+
+  /** Returns false if it needs more input. */
+  #readCommands(): boolean {
+    const input = this.#input;
+    let start = 0;
+    for (let end = input.indexOf(LF); end >= 0; end = start < input.length ? input.indexOf(LF, start) : -1) {
+      if (this.#state === 'long line') this.#state = 'commands';
+      else this.#send(this.#session.command(input.toString('utf8', start, input[end - 1] === CR ? end - 1 : end)));
+      start = end + 1;
+      if (this.#state !== 'commands') break;
+    }
+    this.#input = start === input.length ? NO_BYTES : input.subarray(start);
+    if (this.#state === 'commands' && this.#input.length > this.#session.service.config.line_length_hard_limit + 1) {
+      this.#send(this.#session.lineTooLong());
+      this.#state = 'long line';
+    }
+    if (this.#state === 'long line') this.#input = NO_BYTES;
+    return this.#state === 'data';
+  }
+
+  #readData(): void {
+    const input = this.#input;
+    const end = this.#dataEnd.find(input);
+    const isAllData = end < 0 || end === input.length;
+    this.#input = isAllData ? NO_BYTES : input.subarray(end);
+    const hasRoom = this.#message.add(isAllData ? input : input.subarray(0, end));
+    if (end < 0) return this.#setOverBudget(!hasRoom);
+    this.#state = 'storing';
+    this.#session.message(this.#message.take(END_MARK_BYTES), true, this.#onAnswer);
+  }
+
+  readonly #onAnswer = (answer: Reply): void => {
+    this.#message.release();
+    if (this.#state === 'closed') return;
+    this.#state = 'commands';
+    this.#send(answer);
+    if (this.#session.service.intake.isStopping) this.stop();
+    this.#process();
+  };
+
+  #send(answer: Reply): void {
+    this.#output += answer.wire;
+    if (answer.code === 354) this.#state = 'data';
+    else if (endsSession(answer)) this.#state = 'closed';
+  }
+
+  // While we are the ones not reading, the client is not idle.
+  #setOverBudget(isOverBudget: boolean): void {
+    if (isOverBudget === this.#isOverBudget) return;
+    const { config } = this.#session.service;
+    this.#isOverBudget = isOverBudget;
+    this.#socket.setTimeout(isOverBudget ? config.data_processing_timeout : config.client_timeout);
+    this.#throttle();
+  }
+
+  #throttle(): void {
+    const isBackedUp = this.#state === 'storing' && this.#input.length > MOST_UNREAD_BYTES;
+    const mustWait = this.#state !== 'closed' && (this.#isOverBudget || isBackedUp || this.#socket.writableNeedDrain);
+    if (mustWait) this.#socket.pause();
+    else if (this.#socket.isPaused()) this.#socket.resume();
+  }
+
+  // Closing with input unread would reset the connection, and the client might never see the last reply.
+  #hangUp(): void {
+    this.#state = 'closed';
+    this.#input = NO_BYTES;
+    if (this.#socket.writableEnded) return;
+    this.#socket.end();
+    const timer = setTimeout(() => this.#socket.destroy(), CLOSE_TIMEOUT_MS);
+    this.#socket.once('close', () => clearTimeout(timer));
+  }
+}

@@ -1,0 +1,155 @@
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { ByteWriter } from '../../shared/bytes.js';
+import type { Config } from '../../shared/config/load.js';
+import type { Diagnostics } from '../../shared/diagnostics.js';
+import { OperatorError } from '../../shared/errors.js';
+import type { Entry } from '../../shared/message/entry.js';
+import { writeEntry } from '../../shared/spool/entry-format.js';
+import { RECEIPT, REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
+import { createRing, RingReader, RingWriter } from '../../shared/threads/ring.js';
+
+const MIB = 1024 * 1024;
+const DEADLINE_CHECK_MS = 250;
+
+/** A body, in parts, and the entries that share it. */
+export interface Parcel {
+  parts: Buffer[];
+  entries: Entry[];
+}
+
+export type StoreResult = 'stored' | 'failed' | 'timed out';
+
+interface Pending {
+  deadlineMs: number;
+  done(result: StoreResult): void;
+}
+
+/** The main thread's side of the spool thread. */
+export class SpoolClient {
+  /** One ring for each shard to read. */
+  readonly news: SharedArrayBuffer[];
+  /** Resolves to the node's id once the spool is open. */
+  readonly ready: Promise<string>;
+  /** Rejects if the spool thread dies, which the server cannot outlive. */
+  readonly ended: Promise<void>;
+  isShortOfSpace = false;
+  readonly #worker: Worker;
+  readonly #requests: RingWriter;
+  readonly #receipts: RingReader;
+  readonly #frame = new ByteWriter();
+  readonly #pending = new Map<number, Pending>();
+  #deadlineCheck: NodeJS.Timeout | undefined;
+  #lastToken = 0;
+  #isPublishPending = false;
+
+  constructor(config: Config, diagnostics: Diagnostics) {
+    this.news = Array.from({ length: config.shards }, () => createRing(MIB));
+    const setup: SpoolSetup = {
+      spool: config.spool,
+      logLevel: config.logLevel,
+      requests: createRing(8 * MIB),
+      receipts: createRing(MIB / 4),
+      news: this.news,
+    };
+    this.#requests = new RingWriter(setup.requests);
+    this.#receipts = new RingReader(setup.receipts, (frames) => this.#onReceipts(frames));
+    this.#worker = new Worker(new URL('../../workers/spool/thread.js', import.meta.url), { workerData: setup });
+    this.ended = once(this.#worker, 'exit').then(() => this.#receipts.close());
+    this.ready = new Promise((resolve, reject) => {
+      this.ended.catch(reject);
+      this.#worker.on('message', (event: SpoolEvent) => {
+        if (event.kind === 'ready') return resolve(event.nodeId);
+        if (event.kind === 'refused') {
+          return reject(new OperatorError(`cannot open the spool at ${config.spool.path}: ${event.reason}`));
+        }
+        this.isShortOfSpace = event.isFull;
+        if (event.isFull) diagnostics.warn('refusing new mail: the spool has less room than spool.min_free_space');
+        else diagnostics.info('the spool has room again');
+      });
+    });
+  }
+
+  /** Bytes that the spool thread has not yet been able to take. */
+  get backlogBytes(): number {
+    return this.#requests.backlogBytes;
+  }
+
+  /** Stores all the parcels or none. `done` is told "stored" only after the sync. */
+  store(parcels: readonly Parcel[], deadlineMs: number, done: (result: StoreResult) => void): void {
+    this.#lastToken = (this.#lastToken + 1) % 2 ** 30;
+    const frame = this.#frame
+      .reset()
+      .u8(REQUEST.store)
+      .u32(this.#lastToken)
+      .u48(Math.ceil(deadlineMs))
+      .u32(parcels.length);
+    const bodies: Buffer[] = [];
+    for (const { parts, entries } of parcels) {
+      frame.u32(parts.reduce((size, part) => size + part.length, 0)).u32(entries.length);
+      for (const entry of entries) writeEntry(frame, entry);
+      bodies.push(...parts);
+    }
+    this.#send([frame.view(), ...bodies]);
+    this.#pending.set(this.#lastToken, { deadlineMs, done });
+    this.#deadlineCheck ??= setTimeout(() => this.#checkDeadlines(), DEADLINE_CHECK_MS);
+  }
+
+  change(shard: number, changes: Buffer): void {
+    this.#send([Buffer.of(REQUEST.change, shard), changes]);
+  }
+
+  admitShard(shard: number, generation: number): void {
+    this.#send([this.#frame.reset().u8(REQUEST.admitShard).u8(shard).u32(generation).view()]);
+  }
+
+  /** Handles the receipts that have come, without waiting to be woken. */
+  poll(): void {
+    this.#receipts.poll();
+  }
+
+  /** Commits all that was sent, then ends the thread. */
+  stop(): Promise<void> {
+    this.#send([Buffer.of(REQUEST.stop)]);
+    return this.ended;
+  }
+
+  /** Ends the thread without waiting for it, since it may be stuck in a sync. */
+  abandon(): void {
+    this.#worker.unref();
+    void this.#worker.terminate();
+  }
+
+  #send(parts: Buffer[]): void {
+    this.#requests.write(parts);
+    if (this.#isPublishPending) return;
+    this.#isPublishPending = true;
+    setImmediate(this.#publish);
+  }
+
+  readonly #publish = (): void => {
+    this.#isPublishPending = false;
+    this.#requests.publish();
+  };
+
+  #onReceipts(frames: Buffer[]): void {
+    for (const frame of frames) {
+      const result = frame[0] === RECEIPT.stored ? 'stored' : 'failed';
+      for (let offset = 1; offset < frame.length; offset += 4) this.#finish(frame.readUInt32BE(offset), result);
+    }
+  }
+
+  #finish(token: number, result: StoreResult): void {
+    const pending = this.#pending.get(token);
+    this.#pending.delete(token);
+    pending?.done(result);
+  }
+
+  #checkDeadlines(): void {
+    this.poll();
+    const nowMs = Date.now();
+    for (const [token, { deadlineMs }] of this.#pending) if (deadlineMs <= nowMs) this.#finish(token, 'timed out');
+    if (this.#pending.size > 0) this.#deadlineCheck?.refresh();
+    else this.#deadlineCheck = undefined;
+  }
+}
