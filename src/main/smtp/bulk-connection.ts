@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { NO_BYTES } from '../../shared/message/entry.js';
 import { DataEndFinder, END_MARK_BYTES } from './data-end.js';
+import { withDirectReads } from './direct-reads.js';
 import { MessageBuffer } from './message-buffer.js';
 import { endsSession, type Reply } from './reply.js';
 import type { Session } from './session.js';
@@ -23,16 +24,14 @@ export class BulkConnection {
   #isProcessing = false;
   #hasClientEnded = false;
 
-  constructor(socket: Socket, session: Session) {
+  constructor(accepted: Socket, session: Session, onClosed: () => void) {
     const { config, intake } = session.service;
+    const socket = withDirectReads(accepted, (bytes) => this.#onBytes(bytes));
     this.#socket = socket;
     this.#session = session;
     this.#message = new MessageBuffer(intake.budget, config.max_message_size, () => this.#setOverBudget(false));
     socket.setTimeout(config.client_timeout);
-    socket.on('data', (chunk) => {
-      this.#input = this.#input.length === 0 ? chunk : Buffer.concat([this.#input, chunk]);
-      this.#process();
-    });
+    socket.on('error', () => socket.destroy());
     socket.on('end', () => {
       this.#hasClientEnded = true;
       this.#process();
@@ -44,6 +43,7 @@ export class BulkConnection {
     socket.on('close', () => {
       if (this.#state !== 'storing') this.#message.release();
       this.#state = 'closed';
+      onClosed();
     });
     this.#send(session.greet());
     this.#process();
@@ -52,6 +52,16 @@ export class BulkConnection {
   /** Ends the session. A message that is being stored is answered first. */
   stop(): void {
     this.#close(this.#session.goodbye('shutting down. Try later'));
+  }
+
+  drop(): void {
+    this.#socket.destroy();
+  }
+
+  #onBytes(bytes: Buffer): void {
+    this.#input = this.#input.length === 0 ? bytes : Buffer.concat([this.#input, bytes]);
+    this.#process();
+    if (this.#input.length > 0 && this.#input.buffer === bytes.buffer) this.#input = Buffer.from(this.#input);
   }
 
   #close(goodbye: Reply): void {
@@ -101,7 +111,7 @@ export class BulkConnection {
     const hasRoom = this.#message.add(isAllData ? input : input.subarray(0, end));
     if (end < 0) return this.#setOverBudget(!hasRoom);
     this.#state = 'storing';
-    this.#session.message(this.#message.take(END_MARK_BYTES), true, this.#onAnswer);
+    this.#session.message(this.#message.view(END_MARK_BYTES), true, this.#onAnswer);
   }
 
   readonly #onAnswer = (answer: Reply): void => {

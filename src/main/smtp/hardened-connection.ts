@@ -31,22 +31,28 @@ export function createLibraryServer({ config, hostname }: Service, keys: TlsKeys
 export class HardenedConnection extends SMTPConnection {
   readonly #session: Session;
   readonly #message: MessageBuffer;
+  readonly #onClosed: () => void;
   #isStoring = false;
 
-  constructor(server: SMTPServer, socket: Socket, session: Session) {
+  constructor(server: SMTPServer, socket: Socket, session: Session, onClosed: () => void) {
     super(server, socket);
     const { config, intake } = session.service;
     this.#session = session;
+    this.#onClosed = onClosed;
     this.#message = new MessageBuffer(intake.budget, config.max_message_size, () => this.#setOverBudget(false));
     // A reset or a failed handshake ends only this connection.
     this.on('error', () => socket.destroy());
-    socket.allowHalfOpen = false;
     this.init();
+    socket.resume();
   }
 
   /** Ends the session. A message that is being stored is answered first. */
   stop(): void {
     if (!this.#isStoring) this.#reply(this.#session.goodbye('shutting down. Try later'));
+  }
+
+  drop(): void {
+    this._socket.destroy();
   }
 
   override _sendGreeting(): void {
@@ -85,7 +91,7 @@ export class HardenedConnection extends SMTPConnection {
   override _onClose(): void {
     if (!this.#isStoring) this.#message.release();
     super._onClose();
-    this.emit('closed');
+    this.#onClosed();
   }
 
   readonly #answer: Handler = (command, done): void => {
@@ -105,7 +111,7 @@ export class HardenedConnection extends SMTPConnection {
     });
     stream.on('end', () => {
       this.#isStoring = true;
-      this.#session.message(this.#message.take(0), false, (answer) => {
+      this.#session.message(this.#message.view(0), false, (answer) => {
         this.#isStoring = false;
         this._dataStream = false;
         this.#message.release();

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import type { SMTPServer } from 'smtp-server';
 import type { ListenAddress } from '../../shared/config/listener-config.js';
@@ -16,12 +15,13 @@ export class SmtpListener {
   readonly #service: Service;
   readonly #server: Server;
   readonly #library: SMTPServer;
-  readonly #connections = new Map<Socket, BulkConnection | HardenedConnection>();
+  readonly #connections = new Set<BulkConnection | HardenedConnection>();
+  #onEmpty: (() => void) | undefined;
 
   constructor(service: Service) {
     this.#service = service;
     this.#library = createLibraryServer(service, readTlsKeys(service.config));
-    this.#server = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => this.#accept(socket));
+    this.#server = createServer({ noDelay: true, pauseOnConnect: true }, (socket) => this.#accept(socket));
   }
 
   get address(): ListenAddress {
@@ -35,32 +35,36 @@ export class SmtpListener {
   }
 
   /** Resolves when every client has been answered and has gone. */
-  async stop(): Promise<void> {
-    if (!this.#server.listening) return;
-    const closed = once(this.#server.close(), 'close');
-    for (const connection of this.#connections.values()) connection.stop();
-    await closed;
+  stop(): Promise<void> {
+    this.#server.close();
+    return new Promise((resolve) => {
+      this.#onEmpty = resolve;
+      if (this.#connections.size === 0) resolve();
+      for (const connection of this.#connections) connection.stop();
+    });
   }
 
   dropClients(): void {
-    for (const socket of this.#connections.keys()) socket.destroy();
+    for (const connection of this.#connections) connection.drop();
   }
 
   #accept(socket: Socket): void {
     const { config } = this.#service;
     const client = clientOf(socket);
     const session = new Session(this.#service, client);
-    socket.on('error', () => socket.destroy());
     if (this.#connections.size >= config.max_connections) {
-      socket.end(session.goodbye('too many concurrent sessions. Try later').wire, () => socket.destroy());
+      const close = (): void => void socket.destroy();
+      socket.on('error', close).end(session.goodbye('too many concurrent sessions. Try later').wire, close);
       return;
     }
-    const forget = (): void => void this.#connections.delete(socket);
-    if (config.tls_certificate === undefined && cidrsContain(config.relay_hosts, client.address)) {
-      this.#connections.set(socket.once('close', forget), new BulkConnection(socket, session));
-    } else {
-      // STARTTLS strips the socket of its listeners.
-      this.#connections.set(socket, new HardenedConnection(this.#library, socket, session).once('closed', forget));
-    }
+    const onClosed = (): void => {
+      this.#connections.delete(connection);
+      if (this.#connections.size === 0) this.#onEmpty?.();
+    };
+    const isBulk = config.tls_certificate === undefined && cidrsContain(config.relay_hosts, client.address);
+    const connection = isBulk
+      ? new BulkConnection(socket, session, onClosed)
+      : new HardenedConnection(this.#library, socket, session, onClosed);
+    this.#connections.add(connection);
   }
 }

@@ -53,7 +53,7 @@ export const pathKeys = {
   starttls_timeout: key(timeout, '5s', 'For the reply to STARTTLS, and again for the handshake.'),
   mail_from_timeout: key(timeout, '300s', 'For the reply to MAIL.'),
   rcpt_to_timeout: key(timeout, '300s', 'For the reply to each RCPT.'),
-  data_timeout: key(timeout, '30s', 'For the reply to DATA, and again for writing each 256 KiB of the message.'),
+  data_timeout: key(timeout, '30s', 'For the reply to DATA, and again for writing each 250 KiB of the message.'),
   data_dot_timeout: key(timeout, '60s', 'For the reply to the final dot.'),
   rset_timeout: key(timeout, '5s', 'For the reply to RSET.'),
   idle_timeout: key(

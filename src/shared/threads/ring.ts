@@ -11,6 +11,7 @@ const CONTROL_BYTES = 128;
 const HEADER_BYTES = 4;
 const FIRST = 1 << 28;
 const LAST = 1 << 29;
+const FILLER = 1 << 30;
 const SIZE_MASK = FIRST - 1;
 
 /** `capacity` must be a power of two. */
@@ -55,7 +56,7 @@ export class RingWriter {
   write(parts: readonly Uint8Array[]): void {
     let size = 0;
     for (const part of parts) size += part.length;
-    if (this.#backlog.length === 0 && padded(size) <= this.#contiguousRoom()) {
+    if (this.#backlog.length === 0 && this.#makeRoom(padded(size))) {
       this.#put(parts, size, FIRST | LAST);
     } else {
       this.#backlog.push(Buffer.concat(parts, size));
@@ -80,7 +81,7 @@ export class RingWriter {
 
   #moveBacklog(): void {
     for (let frame = this.#backlog.peek(); frame !== undefined; frame = this.#backlog.peek()) {
-      const room = this.#contiguousRoom();
+      const room = Math.min(this.#freeBytes(), this.#bytesToEnd());
       if (room === 0) return;
       const start = this.#sentOfHead;
       const end = Math.min(frame.length, start + room - HEADER_BYTES);
@@ -92,10 +93,21 @@ export class RingWriter {
     }
   }
 
-  #contiguousRoom(): number {
-    const capacity = this.#data.length;
-    const used = (this.#written - Atomics.load(this.#control, READ)) | 0;
-    return Math.min(capacity - used, capacity - (this.#written & (capacity - 1)));
+  #freeBytes(): number {
+    return this.#data.length - ((this.#written - Atomics.load(this.#control, READ)) | 0);
+  }
+
+  #bytesToEnd(): number {
+    return this.#data.length - (this.#written & (this.#data.length - 1));
+  }
+
+  // A frame is not cut in two at the end of the ring: the rest is filled with a piece that belongs to no frame.
+  #makeRoom(size: number): boolean {
+    const toEnd = this.#bytesToEnd();
+    if (size <= toEnd) return size <= this.#freeBytes();
+    if (toEnd + size > this.#freeBytes()) return false;
+    this.#put([], toEnd - HEADER_BYTES, FILLER);
+    return true;
   }
 
   #put(parts: readonly Uint8Array[], size: number, flags: number): void {
@@ -172,7 +184,7 @@ export class RingReader {
     if (header & FIRST) this.#pieces = header & LAST ? undefined : [];
     if (header & FIRST && header & LAST) return piece;
     const pieces = this.#pieces;
-    if (pieces === undefined) return undefined;
+    if (pieces === undefined || header & FILLER) return undefined;
     const copy = Buffer.allocUnsafe(piece.length);
     pieces.push(piece.length > 0 ? copy.fill(piece) : copy);
     if (!(header & LAST)) return undefined;

@@ -1,12 +1,15 @@
+import { BufferPool } from '../../shared/collections/buffer-pool.js';
 import type { Entry } from '../../shared/message/entry.js';
 
 /** A message is read and sent a piece at a time, so a thousand slow peers do not hold a thousand large bodies. */
-export const PIECE_BYTES = 256 * 1024;
+const PIECE_BYTES = 250 * 1024;
 
 const CR = 13;
 const LF = 10;
 const DOT = 46;
 const END = Buffer.from('\r\n.\r\n');
+
+const pool = new BufferPool();
 
 type ReadData = (entry: Entry, offset: number, target: Buffer) => void;
 
@@ -15,6 +18,7 @@ export class DataStream {
   readonly #entry: Entry;
   readonly #read: ReadData;
   readonly #pieceBytes: number;
+  readonly #buffer: Buffer;
   #offset = 0;
   #lastTwo = (CR << 8) | LF;
   isDone = false;
@@ -23,11 +27,18 @@ export class DataStream {
     this.#entry = entry;
     this.#read = read;
     this.#pieceBytes = pieceBytes;
+    this.#buffer = pool.take(Math.min(entry.size, pieceBytes) + END.length);
   }
 
+  /** For when the last piece has been written. After a failure the socket may still hold it, so leave it be. */
+  recycle(): void {
+    pool.give(this.#buffer);
+  }
+
+  /** The piece is valid until the next call. */
   next(): Buffer {
     const size = Math.min(this.#entry.size - this.#offset, this.#pieceBytes);
-    const buffer = Buffer.allocUnsafe(size + END.length);
+    const buffer = this.#buffer;
     this.#read(this.#entry, this.#offset, buffer.subarray(0, size));
     this.#offset += size;
     this.isDone = this.#offset === this.#entry.size;

@@ -149,6 +149,7 @@ export class Transaction {
       if (earlyReply !== undefined && earlyReply.code >= 400) return this.#refuse(accepted, earlyReply, DOT);
       throw new Error(describeError(error));
     }
+    stream.recycle();
     this.#isDotSent = true;
     const reply = await conversation.reply('waiting for the reply to the final dot', config.data_dot_timeout);
     if (reply.code >= 300) return this.#refuse(accepted, reply, DOT);
