@@ -1,0 +1,107 @@
+import { expect, test } from 'vitest';
+import { shardOf } from '../../src/shared/message/queue-name.js';
+import { START_MS } from './fake-clock.js';
+import { createWorld } from './world.js';
+
+const SECOND = 1000;
+const MINUTE = 60 * SECOND;
+const DAY = 1440 * MINUTE;
+const timesOf = (records, unitMs) => records.map(({ atMs }) => Math.floor(atMs / unitMs));
+
+test('a message that is always deferred is tried on the default schedule until it expires', async () => {
+  const world = createWorld();
+  world.network.answerMessage = () => '451 4.3.0 later';
+  world.send('a.test');
+  await world.run(4 * DAY);
+  expect(timesOf(world.records('TransientFailure'), MINUTE)).toEqual([0, 20, 60, 140, 300, 620, 1260, 2540, 5100]);
+  expect(timesOf(world.records('Expiration'), MINUTE)).toEqual([5100]);
+  expect(world.store.entries.size).toBe(0);
+});
+
+test('mail due in 30 days goes neither early nor late', async () => {
+  const world = createWorld({ queue: { max_age: '60 days' } });
+  world.send('a.test', 1, { dueAtMs: START_MS + 30 * DAY });
+  await world.run(30 * DAY + SECOND);
+  expect(timesOf(world.records('Delivery'), SECOND)).toEqual([(30 * DAY) / SECOND]);
+});
+
+test('four shards share three connections and one rate, and all of them get a part', async () => {
+  const world = createWorld({
+    shards: 4,
+    path: { connection_limit: 3, max_message_rate: '200/s,max_burst=1', max_ready: 50 },
+  });
+  for (let n = 0; n < 40; n++) world.send(`d${n}.test`, 50);
+  await world.run(5 * SECOND);
+  const delivered = world.records('Delivery');
+  expect(world.network.mostOpen).toBe(3);
+  expect(delivered.length).toBeLessThanOrEqual(1001);
+  expect(delivered.length).toBeGreaterThan(990);
+  for (const shard of [0, 1, 2, 3]) {
+    expect(delivered.filter(({ queue }) => shardOf(queue, 4) === shard).length).toBeGreaterThan(100);
+  }
+});
+
+test('a rate faster than the timers is still reached', async () => {
+  const world = createWorld({ path: { max_message_rate: '3000/s,max_burst=1' } });
+  world.send('a.test', 2000);
+  await world.run(500);
+  expect(world.records('Delivery').length).toBeGreaterThan(1425);
+  expect(world.records('Delivery').length).toBeLessThanOrEqual(1500);
+});
+
+test.each([1, 4])('with %d shards, a small queue does not wait behind a large one', async (shards) => {
+  const world = createWorld({ shards, path: { max_message_rate: '10/s', max_ready: 100, connection_limit: 1 } });
+  world.send('large.test', 1000);
+  await world.run(5 * SECOND);
+  world.send('small.test', 2);
+  await world.run(3 * SECOND);
+  expect(world.records('Delivery').filter(({ queue }) => queue === 'small.test')).toHaveLength(2);
+});
+
+test('mail expires on time in a ready queue, and in the spool behind it', async () => {
+  const world = createWorld({ queue: { max_age: '10s' }, path: { connection_limit: 1, max_ready: 5 } });
+  world.network.answerMessage = () => undefined;
+  world.send('a.test', 1200);
+  await world.run(11 * SECOND);
+  expect(new Set(timesOf(world.records('Expiration'), SECOND))).toEqual(new Set([10]));
+  expect(world.store.entries.size).toBe(1);
+});
+
+test('a long throttle wait uses no attempts, and rewrites only a queue-full of the backlog', async () => {
+  const world = createWorld({ path: { max_message_rate: '1/h', max_ready: 10 } });
+  world.send('a.test', 500);
+  await world.run(150 * MINUTE);
+  expect(timesOf(world.records('Delivery'), MINUTE)).toEqual([0, 60, 120]);
+  expect(world.records('Delayed').length).toBeLessThan(70);
+  expect(world.records('Delayed')[0].response.content).toMatch(
+    /^Context: Received, MessageRateThrottle\. Next due in /,
+  );
+  expect([...world.store.entries.values()].every(({ attempts }) => attempts === 0)).toBe(true);
+});
+
+test('the connection rate spaces out dialling', async () => {
+  const world = createWorld({
+    shards: 2,
+    path: { max_connection_rate: '6/min,max_burst=1', max_deliveries_per_connection: 1 },
+  });
+  for (let n = 0; n < 5; n++) world.send(`d${n}.test`);
+  await world.run(MINUTE);
+  expect(world.network.dialledAtMs.map((atMs) => Math.floor(atMs / SECOND))).toEqual([0, 10, 20, 30, 40]);
+  expect(world.records('Delivery')).toHaveLength(5);
+});
+
+test('an idle connection closes at idle_timeout, or at once when another shard needs its lease', async () => {
+  const world = createWorld({ shards: 2, path: { connection_limit: 1 } });
+  const [first, second] = [0, 1].map((shard) =>
+    ['a.test', 'b.test', 'c.test', 'd.test', 'e.test'].find((name) => shardOf(name, 2) === shard),
+  );
+  world.send(first);
+  await world.run(10 * SECOND);
+  world.send(second);
+  await world.run(100);
+  expect(world.records('Delivery')).toHaveLength(2);
+  await world.run(59 * SECOND);
+  expect(world.network.open).toBe(1);
+  await world.run(2 * SECOND);
+  expect([world.network.open, world.network.mostOpen]).toEqual([0, 1]);
+});

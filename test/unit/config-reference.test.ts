@@ -1,0 +1,31 @@
+/** Generates docs/configuration.md from the schemas. After changing a key, run `npm test -- -u config-reference`. */
+
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { smtpListenerKeys, traceHeaderKeys } from '../../src/shared/config/listener-config.js';
+import { pathKeys } from '../../src/shared/config/path-config.js';
+import { queueKeys } from '../../src/shared/config/queue-config.js';
+import { dnsKeys, logKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
+
+const PAGE = new URL('../../docs/configuration.md', import.meta.url);
+const TABLES = { serverKeys, spoolKeys, logKeys, dnsKeys, smtpListenerKeys, traceHeaderKeys, queueKeys, pathKeys };
+
+function render(keys) {
+  const rows = Object.entries(keys)
+    .filter(([, type]) => type.description !== undefined)
+    .map(([name, { def, description }]) => {
+      const fallback = JSON.stringify(def.defaultValue);
+      return `| \`${name}\` | ${fallback === undefined || fallback === '{}' ? '' : `\`${fallback}\``} | ${description} |\n`;
+    });
+  return `| Key | Default | Meaning |\n|---|---|---|\n${rows.join('')}`;
+}
+
+test('the configuration page lists the keys as the schemas have them', async () => {
+  const page = readFileSync(PAGE, 'utf8');
+  for (const name of Object.keys(TABLES)) expect(page).toContain(`<!-- ${name} -->`);
+  const current = page.replace(
+    /(<!-- (\w+) -->\n)(?:\|.*\n)*/g,
+    (_table, marker, name) => marker + render(TABLES[name]),
+  );
+  await expect(current).toMatchFileSnapshot(PAGE.pathname);
+});
