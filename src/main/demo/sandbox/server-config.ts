@@ -1,0 +1,47 @@
+/** Writes the config of a server that listens on a free port, and can reach nothing but loopback. */
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { stringify } from 'smol-toml';
+import { LOOPBACK } from './loopback.js';
+
+type Table = Readonly<Record<string, unknown>>;
+
+/** Where the stand-ins for the internet listen. */
+export interface PeerPorts {
+  readonly dns: number;
+  readonly smtp: number;
+}
+
+export interface ServerSettings {
+  /** The `[queue.*]` tables, by domain or `default`. */
+  readonly queues: Readonly<Record<string, Table>>;
+  /** The keys of the shaping file's `[default]` table. */
+  readonly shaping: Table;
+}
+
+export interface ServerFiles {
+  readonly configFile: string;
+  readonly logFolder: string;
+}
+
+export async function writeServerConfig(
+  folder: string,
+  peers: PeerPorts,
+  settings: ServerSettings,
+): Promise<ServerFiles> {
+  const files: Record<string, Table> = {
+    'shardpost.toml': {
+      hostname: 'shardpost.test',
+      queues: ['queues.toml'],
+      shaping: ['shaping.toml'],
+      spool: { path: 'spool' },
+      logs: { path: 'log' },
+      dns: { servers: [`${LOOPBACK}:${peers.dns}`] },
+      smtp_listener: [{ listen: `${LOOPBACK}:0`, max_messages_per_connection: 100_000_000 }],
+    },
+    'queues.toml': { queue: settings.queues },
+    'shaping.toml': { default: { prohibited_hosts: [], smtp_port: peers.smtp, ...settings.shaping } },
+  };
+  for (const [name, content] of Object.entries(files)) await writeFile(join(folder, name), stringify(content));
+  return { configFile: join(folder, 'shardpost.toml'), logFolder: join(folder, 'log') };
+}
