@@ -1,0 +1,31 @@
+/** Socket reads that bypass streams: every connection reads into one buffer, and is parsed where the bytes lie. */
+import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
+
+/** Parses what it can and returns the count of bytes used. The rest comes again, in front of the next read. */
+export type Parser = (input: Buffer) => number;
+
+// Twice the longest line of RFC 5321 §4.5.3.1. Of a longer one, only the end is kept.
+const LEFTOVER_BYTES = 1024;
+const arena = Buffer.allocUnsafeSlow(LEFTOVER_BYTES + 256 * 1024);
+
+export function sharedReads(parse: Parser): OnReadOpts {
+  const leftover = Buffer.allocUnsafe(LEFTOVER_BYTES);
+  let leftoverBytes = 0;
+  return {
+    buffer: arena.subarray(LEFTOVER_BYTES),
+    callback: (bytesRead: number): boolean => {
+      const start = LEFTOVER_BYTES - leftoverBytes;
+      if (leftoverBytes > 0) leftover.copy(arena, start, 0, leftoverBytes);
+      const input = arena.subarray(start, LEFTOVER_BYTES + bytesRead);
+      leftoverBytes = Math.min(input.length - parse(input), LEFTOVER_BYTES);
+      if (leftoverBytes > 0) input.copy(leftover, 0, input.length - leftoverBytes);
+      return true;
+    },
+  };
+}
+
+/** `net.Server` has no `onread` option, so this wraps the handle of a socket accepted with `pauseOnConnect` anew. */
+export function adoptWithSharedReads(accepted: Socket, parse: Parser): Socket {
+  const { _handle: handle } = accepted as Socket & { _handle: unknown };
+  return new Socket({ handle, onread: sharedReads(parse) } as SocketConstructorOpts);
+}

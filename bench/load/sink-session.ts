@@ -1,0 +1,85 @@
+/** One connection's side of the sink's dialog. All the replies to one read leave in one write. */
+import type { Ledger } from './ledger.js';
+import { NUMBER_WIDTH, RECIPIENT_PREFIX, readNumber, TRAILER_BYTES } from './message.js';
+
+const CR = 0x0d;
+const LF = 0x0a;
+// Searching for the dot first is faster than for the CRLF before it, which ends every line.
+const DOT_LINE = Buffer.from('.\r\n');
+const OK = '250 OK\r\n';
+
+const verbOf = (line: Buffer, start: number): number => line.readInt32BE(start);
+const [EHLO, RCPT, DATA, QUIT] = ['EHLO', 'RCPT', 'DATA', 'QUIT'].map((name) => verbOf(Buffer.from(name), 0));
+
+export class SinkSession {
+  readonly #ledger: Ledger;
+  readonly #messageBytes: number;
+  readonly #send: (replies: string) => void;
+  #replies = '';
+  #isInContent = false;
+  #contentBytes = 0;
+  #recipientNumber = Number.NaN;
+
+  constructor(ledger: Ledger, messageBytes: number, send: (replies: string) => void) {
+    this.#ledger = ledger;
+    this.#messageBytes = messageBytes;
+    this.#send = send;
+  }
+
+  /** Returns the count of bytes used. */
+  parse(input: Buffer): number {
+    let used = 0;
+    while (used < input.length) {
+      const next = this.#isInContent ? this.#readContent(input, used) : this.#readCommand(input, used);
+      if (next === used) break;
+      used = next;
+    }
+    if (this.#replies !== '') this.#send(this.#replies);
+    this.#replies = '';
+    return used;
+  }
+
+  #readCommand(input: Buffer, start: number): number {
+    const end = input.indexOf(LF, start);
+    if (end === -1) return start;
+    this.#replies += end - start < 4 ? '500 Unknown command\r\n' : this.#answer(input, start);
+    return end + 1;
+  }
+
+  #answer(input: Buffer, start: number): string {
+    switch (verbOf(input, start)) {
+      case RCPT:
+        this.#recipientNumber = readNumber(input, start + RECIPIENT_PREFIX.length, NUMBER_WIDTH);
+        return OK;
+      case DATA:
+        this.#isInContent = true;
+        this.#contentBytes = 0;
+        return '354 Go ahead\r\n';
+      case EHLO:
+        return '250-sink.test\r\n250-8BITMIME\r\n250 PIPELINING\r\n';
+      case QUIT:
+        return '221 Bye\r\n';
+      default:
+        return OK;
+    }
+  }
+
+  #readContent(input: Buffer, start: number): number {
+    let dot = input.indexOf(DOT_LINE, start);
+    while (dot !== -1 && !(input[dot - 1] === LF && input[dot - 2] === CR)) dot = input.indexOf(DOT_LINE, dot + 1);
+    if (dot === -1) {
+      // Hold back what may be the start of the trailer, so that it is always seen whole.
+      const used = Math.max(start, input.length - TRAILER_BYTES);
+      this.#contentBytes += used - start;
+      return used;
+    }
+    const end = dot + DOT_LINE.length;
+    const number = readNumber(input, end - TRAILER_BYTES, NUMBER_WIDTH);
+    const isIntact = number === this.#recipientNumber && this.#contentBytes + dot - start >= this.#messageBytes;
+    if (isIntact) this.#ledger.recordArrival(number, performance.now());
+    else this.#ledger.recordDamage();
+    this.#isInContent = false;
+    this.#replies += OK;
+    return end;
+  }
+}

@@ -1,0 +1,76 @@
+/** One run: a fresh server in a fresh folder, a warm-up, the measured load, and the check that all mail came once. */
+import { makeTemporaryFolder, withCleanup } from '../../src/main/demo/sandbox/cleanup.js';
+import { startResolver } from '../../src/main/demo/sandbox/resolver.js';
+import { Ledger } from '../load/ledger.js';
+import { type LoadLimit, type RelayOptions, relay } from '../load/relay.js';
+import { startSink } from '../load/sink.js';
+import type { Contender } from '../servers/contender.js';
+import type { Suite } from '../suites.js';
+import type { Figures } from './figures.js';
+import { anonymousBytes, cpuMicroseconds } from './process-usage.js';
+import { percentiles } from './statistics.js';
+
+export interface RunPlan {
+  readonly warmUp: LoadLimit;
+  readonly measured: LoadLimit;
+  readonly patienceMs: number;
+  readonly signal: AbortSignal;
+}
+
+export type OnProgress = (phase: 'warming up' | 'measuring', fractionDone: number, delivered: number) => void;
+
+export async function measureRun(
+  contender: Contender,
+  suite: Suite,
+  { warmUp, measured, patienceMs, signal }: RunPlan,
+  onProgress: OnProgress,
+): Promise<Figures> {
+  const ledger = new Ledger(warmUp.messages + measured.messages);
+  const figures = await withCleanup(async (defer) => {
+    const folder = await makeTemporaryFolder('shardpost-bench', defer);
+    const peers = { dns: await startResolver(defer), smtp: await startSink(ledger, suite.load.messageBytes, defer) };
+    const { pid, smtpPort } = await contender.start({ suite, folder, peers }, defer);
+    const load = { port: smtpPort, shape: suite.load, ledger, patienceMs, signal };
+    await relay({ ...load, limit: warmUp, onTick: (...progress) => onProgress('warming up', ...progress) });
+    return measureLoad(pid, {
+      ...load,
+      limit: measured,
+      onTick: (...progress) => onProgress('measuring', ...progress),
+    });
+  });
+  // Checked once the server has stopped, so that a repeat sent while it drained counts too.
+  ledger.assertExactlyOnce();
+  return figures;
+}
+
+async function measureLoad(serverPid: number, load: RelayOptions): Promise<Figures> {
+  const first = load.ledger.sent;
+  const serverCpuBeforeUs = cpuMicroseconds(serverPid);
+  const loadCpuBefore = process.cpuUsage();
+  let peakAnonymousBytes = 0;
+  await relay({
+    ...load,
+    onTick: (...progress) => {
+      peakAnonymousBytes = Math.max(peakAnonymousBytes, anonymousBytes(serverPid));
+      load.onTick(...progress);
+    },
+  });
+  const loadCpu = process.cpuUsage(loadCpuBefore);
+  const serverCpuUs = cpuMicroseconds(serverPid) - serverCpuBeforeUs;
+
+  const messages = load.ledger.sent - first;
+  const { elapsedMs, toAcceptMs, toDeliveryMs } = load.ledger.timingsFrom(first);
+  const accept = percentiles(toAcceptMs);
+  const delivery = percentiles(toDeliveryMs);
+  return {
+    messages,
+    messagesPerSecond: (messages * 1000) / elapsedMs,
+    acceptP50Ms: accept.p50,
+    acceptP99Ms: accept.p99,
+    deliveryP50Ms: delivery.p50,
+    deliveryP99Ms: delivery.p99,
+    serverCpuUsPerMessage: serverCpuUs / messages,
+    loadCpuUsPerMessage: (loadCpu.user + loadCpu.system) / messages,
+    peakAnonymousBytes,
+  };
+}

@@ -1,0 +1,69 @@
+/** The benchmark's command line. */
+import { Argument, Command, InvalidArgumentError, Option } from 'commander';
+import { SMALLEST_MESSAGE_BYTES } from './load/message.js';
+import { SUITES, type Suite } from './suites.js';
+
+/** Bounds the ledger, also for a run that is limited by time. */
+export const MOST_MESSAGES = 5_000_000;
+export const MOST_SECONDS = 3600;
+const LARGEST_MESSAGE_BYTES = 16 * 2 ** 20;
+
+export interface Options {
+  readonly size?: number;
+  readonly connections?: number;
+  readonly domains?: number;
+  readonly shards?: number;
+  readonly messages?: number;
+  readonly seconds: number;
+  readonly runs: number;
+  readonly against?: 'postfix';
+  readonly baseline?: string;
+  readonly json?: boolean;
+}
+
+export function parseCommandLine(): { suites: Suite[]; options: Options } {
+  const suiteHelp = SUITES.map(({ name, summary }) => `  ${name.padEnd(8)}${summary}`).join('\n');
+  const command = new Command('npm run bench --')
+    .description('Relays mail through a real server on loopback, and checks that every message arrives once.')
+    .addArgument(new Argument('[suite...]', 'the suites to run, or else all').choices(SUITES.map(({ name }) => name)))
+    .option('--size <bytes>', 'message size, such as 2000, 100KB or 1MB', parseSize)
+    .option('--connections <count>', 'client connections', wholeNumberUpTo(10_000))
+    .option('--domains <count>', 'recipient domains', wholeNumberUpTo(MOST_MESSAGES))
+    .option('--shards <count>', "shards, instead of the server's default", wholeNumberUpTo(256))
+    .option('--seconds <count>', 'how long each run sends', wholeNumberUpTo(MOST_SECONDS), 5)
+    .addOption(
+      new Option('--messages <count>', 'send this many in each run, instead of for a time')
+        .argParser(wholeNumberUpTo(MOST_MESSAGES))
+        .conflicts('seconds'),
+    )
+    .option('--runs <count>', 'runs per suite and server; the table shows medians', wholeNumberUpTo(100), 1)
+    .addOption(new Option('--against <server>', 'also run this server (needs root)').choices(['postfix']))
+    .option('--baseline <folder>', 'also run the server of another built checkout')
+    .option('--json', 'print JSON, with the figures of every run')
+    .addHelpText('after', `\nSuites:\n${suiteHelp}`)
+    .parse();
+  const options = command.opts<Options>();
+  const chosen = SUITES.filter(({ name }) => command.args.length === 0 || command.args.includes(name));
+  return { suites: chosen.map((suite) => withOverrides(suite, options)), options };
+}
+
+function withOverrides(suite: Suite, options: Options): Suite {
+  const { load } = suite;
+  const { size = load.messageBytes, connections = load.connections, domains = load.domains } = options;
+  return { ...suite, load: { messageBytes: size, connections, domains } };
+}
+
+function wholeNumberUpTo(most: number): (text: string) => number {
+  return (text) => {
+    const value = Number(text);
+    if (Number.isInteger(value) && value >= 1 && value <= most) return value;
+    throw new InvalidArgumentError(`Give a whole number from 1 to ${most}.`);
+  };
+}
+
+function parseSize(text: string): number {
+  const [, amount, unit = ''] = /^([\d.]+) ?([KM]?)I?B?$/.exec(text.toUpperCase()) ?? [];
+  const bytes = Math.round(Number(amount) * 1024 ** ['', 'K', 'M'].indexOf(unit));
+  if (bytes >= SMALLEST_MESSAGE_BYTES && bytes <= LARGEST_MESSAGE_BYTES) return bytes;
+  throw new InvalidArgumentError(`Give a size from ${SMALLEST_MESSAGE_BYTES} to ${LARGEST_MESSAGE_BYTES / 2 ** 20}MB.`);
+}

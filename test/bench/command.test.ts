@@ -1,0 +1,38 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+
+function bench(commandLine: string): Promise<{ stdout: string }> {
+  return promisify(execFile)(process.execPath, ['dist/bench/main.js', ...commandLine.split(' ')]);
+}
+
+test('--json reports the chosen suite for this build and a baseline', async () => {
+  const { stdout } = await bench('relay --messages 50 --size 1KB --connections 4 --shards 2 --baseline . --json');
+  const [suite, ...others] = JSON.parse(stdout).suites;
+  expect(others).toEqual([]);
+  expect(suite).toMatchObject({
+    suite: 'relay',
+    load: { messageBytes: 1024, connections: 4, domains: 100 },
+    servers: [
+      { server: 'Shardpost', median: { messages: 50 } },
+      { server: 'Baseline', median: { messages: 50 } },
+    ],
+  });
+  const [ours, baseline] = suite.servers;
+  expect(suite.ratios[0].messagesPerSecond).toBe(ours.median.messagesPerSecond / baseline.median.messagesPerSecond);
+});
+
+test('the mx suite delivers through the loopback resolver and prints a table', async () => {
+  const { stdout } = await bench('mx --messages 40 --domains 5');
+  expect(stdout).toContain('mx: 4,096 bytes, 64 connections, 5 domains');
+  expect(stdout).toMatch(/^Messages, each delivered once +40$/m);
+});
+
+test.each([
+  ['rely', 'Allowed choices are relay'],
+  ['--size 10', 'Give a size from'],
+  ['--runs 0', 'Give a whole number'],
+  ['--baseline docs', 'does not exist'],
+])('"%s" is refused with exit code 1', async (commandLine, advice) => {
+  await expect(bench(commandLine)).rejects.toMatchObject({ code: 1, stderr: expect.stringContaining(advice) });
+});
