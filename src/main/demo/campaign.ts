@@ -1,0 +1,51 @@
+/** Plays the sender's application: submits one newsletter to every mailbox over SMTP. */
+import { connect } from 'node:net';
+import { createInterface } from 'node:readline';
+import { addressOf, type Provider } from './providers.js';
+import { LOOPBACK } from './sandbox/loopback.js';
+
+const CONNECTIONS_PER_PROVIDER = 8;
+const SENDER = 'news@sender.test';
+
+export async function sendCampaign(port: number, providers: readonly Provider[]): Promise<void> {
+  const submissions = providers.flatMap((provider) => {
+    // One iterator for all of a provider's connections: each takes the next recipient when it is free.
+    const recipients = Array.from({ length: provider.messages }, (_, index) => addressOf(provider, index + 1)).values();
+    return Array.from({ length: CONNECTIONS_PER_PROVIDER }, () => submit(port, recipients));
+  });
+  await Promise.all(submissions);
+}
+
+async function submit(port: number, recipients: Iterable<string>): Promise<void> {
+  const socket = connect({ host: LOOPBACK, port, noDelay: true });
+  const lines = createInterface({ input: socket, crlfDelay: Number.POSITIVE_INFINITY })[Symbol.asyncIterator]();
+  const exchange = async (text: string, ...expectedCodes: number[]): Promise<void> => {
+    socket.write(text);
+    for (const code of expectedCodes) {
+      const reply = await lastLineOfReply(lines);
+      if (!reply.startsWith(`${code}`)) throw new Error(`The server refused the demo's mail: ${reply}`);
+    }
+  };
+  try {
+    await exchange('', 220);
+    await exchange('EHLO sender.test\r\n', 250);
+    for (const recipient of recipients) {
+      await exchange(`MAIL FROM:<${SENDER}>\r\nRCPT TO:<${recipient}>\r\nDATA\r\n`, 250, 250, 354);
+      await exchange(`${newsletterTo(recipient)}.\r\n`, 250);
+    }
+    await exchange('QUIT\r\n', 221);
+  } finally {
+    socket.destroy();
+  }
+}
+
+async function lastLineOfReply(lines: AsyncIterator<string>): Promise<string> {
+  for (let line = await lines.next(); !line.done; line = await lines.next()) {
+    if (line.value[3] !== '-') return line.value;
+  }
+  throw new Error('The server closed the connection.');
+}
+
+function newsletterTo(recipient: string): string {
+  return `From: <${SENDER}>\r\nTo: <${recipient}>\r\nSubject: This week's news\r\n\r\nHello from Shardpost.\r\n`;
+}
