@@ -29,6 +29,11 @@ program
   .option(...CONFIG_OPTION)
   .action(async (flags: { config?: string }) => (await import('./commands/check.js')).check(flags));
 
+program
+  .command('demo')
+  .description('watch a real server deliver to make-believe providers; needs no config or network')
+  .action(async () => (await import('./demo/demo.js')).runDemo());
+
 try {
   await program.parseAsync();
 } catch (error) {

@@ -22,8 +22,8 @@ test('the demo ends by itself, says what became of each message, and leaves noth
   expect({ code, errors }).toEqual({ code: 0, errors: '' });
 
   // The columns are sent, delivered, deferred, bounced and expired.
-  expect(output).toMatch(/^fast\.test +█+ +5,000 +5,000 +0 +0 +0 /m);
-  expect(output).toMatch(/^throttled\.test +█+ +250 +250 +\d+ +0 +0 /m);
+  expect(output).toMatch(/^fast\.test +█+ +2,000 +2,000 +0 +0 +0 /m);
+  expect(output).toMatch(/^throttled\.test +█+ +200 +200 +[\d,]+ +0 +0 /m);
   expect(output).toMatch(/^deferring\.test +█+ +200 +180 +2\d\d +0 +20 /m);
   expect(output).toMatch(/^rejecting\.test +█+ +100 +0 +0 +100 +0 /m);
   expect(output).toMatch(/200 +deferred +451 4\.7\.1 Greylisted/);

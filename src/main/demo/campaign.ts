@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { addressOf, type Provider } from './providers.js';
 import { LOOPBACK } from './sandbox/loopback.js';
 
-const CONNECTIONS_PER_PROVIDER = 8;
+const CONNECTIONS_PER_PROVIDER = 24;
 const SENDER = 'news@sender.test';
 
 export async function sendCampaign(port: number, providers: readonly Provider[]): Promise<void> {

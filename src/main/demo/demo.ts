@@ -54,6 +54,6 @@ async function watch(log: LogFollower<LoggedEvent>, tallies: readonly Tally[], s
       nextPlainLineMs += PLAIN_LINE_INTERVAL_MS;
     }
   }
-  if (process.stdout.isTTY) live.clear();
-  else console.log();
+  // On a terminal, the last frame stays as the result.
+  if (!process.stdout.isTTY) console.log(['', ...progressTable(tallies)].join('\n'));
 }

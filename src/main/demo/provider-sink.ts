@@ -33,12 +33,13 @@ export function startProviderSink(providers: readonly Provider[], defer: Defer):
 
 function gateOf({ judge }: Provider): Gate {
   const seen = new Set<string>();
-  const attemptTimesMs: number[] = [];
+  const acceptedAtMs: number[] = [];
   return (address, nowMs) => {
-    attemptTimesMs.push(nowMs);
-    while ((attemptTimesMs[0] ?? nowMs) <= nowMs - 1000) attemptTimesMs.shift();
+    while ((acceptedAtMs[0] ?? nowMs) <= nowMs - 1000) acceptedAtMs.shift();
     const isFirstTry = !seen.has(address);
     seen.add(address);
-    return judge({ mailbox: mailboxOf(address), isFirstTry, recentAttempts: attemptTimesMs.length });
+    const refusal = judge({ mailbox: mailboxOf(address), isFirstTry, recentlyAccepted: acceptedAtMs.length });
+    if (!refusal) acceptedAtMs.push(nowMs);
+    return refusal;
   };
 }

@@ -11,8 +11,8 @@ export interface Attempt {
   /** Mailboxes are numbered from 1. */
   readonly mailbox: number;
   readonly isFirstTry: boolean;
-  /** The provider's RCPT commands in the past second, this one included. */
-  readonly recentAttempts: number;
+  /** The recipients that the provider accepted in the past second. */
+  readonly recentlyAccepted: number;
 }
 
 export interface Provider {
@@ -23,25 +23,21 @@ export interface Provider {
   readonly judge: (attempt: Attempt) => Refusal | undefined;
 }
 
-const TOLERATED_PER_SECOND = 40;
-const PACED_PER_SECOND = 25;
-const RETRY_SECONDS = 3;
-// The fourth try would come at 21 s, so mail that is still refused expires after the third, at 9 s.
-const MAX_AGE_SECONDS = 20;
+const ALLOWED_PER_SECOND = 25;
 
 export const PROVIDERS: readonly Provider[] = [
   {
     domain: 'fast.test',
-    messages: 5000,
+    messages: 2000,
     behaviour: 'takes mail as fast as it comes',
     judge: () => undefined,
   },
   {
     domain: 'throttled.test',
-    messages: 250,
-    behaviour: `defers above ${TOLERATED_PER_SECOND} a second, so Shardpost is set to ${PACED_PER_SECOND}/s`,
-    judge: ({ recentAttempts }) =>
-      recentAttempts > TOLERATED_PER_SECOND ? { code: 451, text: '4.7.0 Too fast, slow down' } : undefined,
+    messages: 200,
+    behaviour: `takes ${ALLOWED_PER_SECOND} messages a second, and defers the rest`,
+    judge: ({ recentlyAccepted }) =>
+      recentlyAccepted >= ALLOWED_PER_SECOND ? { code: 451, text: '4.7.0 Too fast, slow down' } : undefined,
   },
   {
     domain: 'deferring.test',
@@ -62,10 +58,10 @@ export const PROVIDERS: readonly Provider[] = [
 
 export const SETTINGS: ServerSettings = {
   queues: {
-    default: { retry_interval: `${RETRY_SECONDS}s`, max_age: `${MAX_AGE_SECONDS}s` },
-    'throttled.test': { max_message_rate: `${PACED_PER_SECOND}/s,max_burst=1` },
+    'throttled.test': { retry_interval: '1s', max_retry_interval: '1s' },
+    // Tries fall at 0, 3 and 9 s. The fourth would come at 21 s, so what is still refused expires after the third.
+    'deferring.test': { retry_interval: '3s', max_age: '20s' },
   },
-  // macOS allows a process only 256 open files by default.
   shaping: { connection_limit: 8 },
 };
 

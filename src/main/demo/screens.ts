@@ -13,7 +13,13 @@ const OUTCOME_COLOURS: Readonly<Record<Outcome, Colour>> = {
   expired: 'magenta',
 };
 const OUTCOMES = Object.keys(OUTCOME_COLOURS) as Outcome[];
-const REPLY_WIDTH = 44;
+const WRAPPED_REPLY_LINE = /\S.{0,43}(?= |$)/g;
+
+interface ReasonRow {
+  readonly count: string;
+  readonly outcome: string;
+  readonly reply: string;
+}
 
 export function introduction(providers: readonly Provider[]): string[] {
   const messages = formatNumber(sum(providers, (provider) => provider.messages));
@@ -51,26 +57,38 @@ export function progressLine(tallies: readonly Tally[], elapsedMs: number): stri
 }
 
 export function conclusion(tallies: readonly Tally[]): string[] {
-  const rows = tallies.flatMap(({ provider, reasons }) =>
-    reasons.map((reason, index) => ({ ...reason, domain: index === 0 ? provider.domain : '' })),
-  );
-  const columns: Column<Reason & { domain: string }>[] = [
-    { heading: 'Provider', align: 'left', cell: ({ domain }) => paint('cyan', domain) },
-    { heading: 'Count', align: 'right', cell: ({ count }) => formatNumber(count) },
-    { heading: 'Outcome', align: 'left', cell: ({ outcome }) => paint(OUTCOME_COLOURS[outcome], outcome) },
-    { heading: "Why, from the server's log", align: 'left', cell: ({ reply }) => shorten(reply) },
-  ];
   return [
-    ...progressTable(tallies),
     '',
-    ...renderTable(columns, rows),
+    ...reasonTable(tallies),
     '',
     `All ${formatNumber(sum(tallies, (tally) => tally.settled))} messages are accounted for.`,
-    'A 4xx reply is retried at doubling intervals until the message is too old;',
+    "A 4xx reply is retried on its queue's schedule until the message is too old;",
     'a 5xx bounces at once. A slow provider holds up only its own mail.',
     '',
     `Next, run a server of your own: ${paint('bold', 'shardpost serve')} (in a checkout, ${paint('bold', 'npm start')}).`,
   ];
+}
+
+function reasonTable(tallies: readonly Tally[]): string[] {
+  const rows = tallies.flatMap(({ provider, reasons }) =>
+    reasons.flatMap(rowsOfReason).map((row, index) => ({ ...row, domain: index === 0 ? provider.domain : '' })),
+  );
+  const columns: Column<ReasonRow & { domain: string }>[] = [
+    { heading: 'Provider', align: 'left', cell: ({ domain }) => paint('cyan', domain) },
+    { heading: 'Count', align: 'right', cell: ({ count }) => count },
+    { heading: 'Outcome', align: 'left', cell: ({ outcome }) => outcome },
+    { heading: "Why, from the server's log", align: 'left', cell: ({ reply }) => reply },
+  ];
+  return renderTable(columns, rows);
+}
+
+/** A long reply continues on rows of its own. */
+function rowsOfReason({ count, outcome, reply }: Reason): ReasonRow[] {
+  return (reply.match(WRAPPED_REPLY_LINE) ?? []).map((line, index) =>
+    index === 0
+      ? { count: formatNumber(count), outcome: paint(OUTCOME_COLOURS[outcome], outcome), reply: line }
+      : { count: '', outcome: '', reply: line },
+  );
 }
 
 function barOf({ settled, provider, isComplete }: Tally): string {
@@ -86,10 +104,6 @@ function outcomeColumn(outcome: Outcome): Column<Tally> {
       return paint(count === 0 ? 'dim' : OUTCOME_COLOURS[outcome], formatNumber(count));
     },
   };
-}
-
-function shorten(reply: string): string {
-  return reply.length > REPLY_WIDTH ? `${reply.slice(0, REPLY_WIDTH - 1)}…` : reply;
 }
 
 function sum<Item>(items: readonly Item[], amountOf: (item: Item) => number): number {

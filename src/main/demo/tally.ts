@@ -1,19 +1,17 @@
 /** Sums up the server's log records for one provider. Every figure that the demo shows comes from here. */
+import type { RecordType } from '../../shared/records/record.js';
+import { formatResponse, type SmtpResponse } from '../../shared/smtp/response.js';
 import type { Provider } from './providers.js';
 
 /** The fields of a log record that the demo reads. */
 export interface LoggedEvent {
-  readonly type: string;
+  readonly type: RecordType;
   readonly queue: string;
   readonly event_time: string;
-  readonly response: {
-    readonly code: number;
-    readonly enhanced_code: { readonly class: number; readonly subject: number; readonly detail: number } | null;
-    readonly content: string;
-  };
+  readonly response: SmtpResponse;
 }
 
-const OUTCOME_OF_RECORD: Readonly<Record<string, Outcome>> = {
+const OUTCOME_OF_RECORD: Partial<Record<RecordType, Outcome>> = {
   Delivery: 'delivered',
   TransientFailure: 'deferred',
   Bounce: 'bounced',
@@ -22,7 +20,7 @@ const OUTCOME_OF_RECORD: Readonly<Record<string, Outcome>> = {
 
 export type Outcome = 'delivered' | 'deferred' | 'bounced' | 'expired';
 
-/** The records that share an outcome and a status code. */
+/** The records that share an outcome and a reply code. */
 export interface Reason {
   readonly outcome: Outcome;
   /** From the first of them. */
@@ -48,9 +46,8 @@ export class Tally {
     if (type === 'Reception') this.#received++;
     const outcome = OUTCOME_OF_RECORD[type];
     if (!outcome) return;
-    const status = statusOf(response);
-    const key = `${outcome} ${status}`;
-    const reason = this.#reasons.get(key) ?? { outcome, reply: `${status} ${response.content}`, count: 0 };
+    const key = `${outcome} ${response.code}`;
+    const reason = this.#reasons.get(key) ?? { outcome, reply: formatResponse(response), count: 0 };
     reason.count++;
     this.#reasons.set(key, reason);
   }
@@ -80,8 +77,4 @@ export class Tally {
   count(outcome: Outcome): number {
     return this.reasons.reduce((total, reason) => total + (reason.outcome === outcome ? reason.count : 0), 0);
   }
-}
-
-function statusOf({ code, enhanced_code: enhanced }: LoggedEvent['response']): string {
-  return enhanced ? `${code} ${enhanced.class}.${enhanced.subject}.${enhanced.detail}` : `${code}`;
 }

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { describeError } from '../../../shared/errors.js';
 
 const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
@@ -19,7 +20,7 @@ export async function runInterruptibly(work: (signal: AbortSignal) => Promise<vo
     await work(controller.signal);
   } catch (error) {
     if (controller.signal.aborted) return;
-    console.error(error instanceof Error ? error.message : error);
+    console.error(describeError(error));
     process.exitCode = 1;
   } finally {
     for (const name of STOP_SIGNALS) process.off(name, interrupt);
