@@ -47,9 +47,10 @@ export class SocketWire implements Wire {
       // RFC 6066 §3: an address is not a server name.
       ...(isIP(hostName) ? {} : { servername: hostName }),
       rejectUnauthorized: verify,
-      onread: this.#reader(),
     };
     const socket = tlsConnect(options, () => this.#listener.onSecure(describeTls(socket)));
+    // Node ignores `onread` for TLS over an existing socket.
+    socket.on('data', (bytes) => this.#listener.onData(bytes));
     this.#socket = this.#watch(socket);
   }
 
