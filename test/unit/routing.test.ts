@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { pathConfigSchema } from '../../src/shared/config/path-config.js';
+import { mxDestination } from '../../src/shared/dns/destination.js';
 import { formatResponse } from '../../src/shared/smtp/response.js';
-import { mxDestination } from '../../src/workers/dns/destination.js';
 import { connectionTarget } from '../../src/workers/ready/leases.js';
 import { planHosts } from '../../src/workers/smtp/host-plan.js';
 

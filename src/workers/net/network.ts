@@ -1,4 +1,4 @@
-import type { Answer } from 'dns-packet';
+import type { DnsSource } from '../../shared/dns/query.js';
 import type { TlsDetails } from '../../shared/records/record.js';
 
 export interface WireListener {
@@ -32,19 +32,7 @@ export interface Dial {
   port: number;
 }
 
-export type QueryType = 'MX' | 'A' | 'AAAA';
-
-export interface DnsAnswer {
-  /** False for NXDOMAIN. */
-  exists: boolean;
-  /** The records of the type asked for, after following CNAMEs. */
-  records: Answer[];
-  ttlMs: number;
-}
-
 /** All that a shard knows of the network. */
-export interface Network {
+export interface Network extends DnsSource {
   connect(dial: Dial, listener: WireListener): Wire;
-  /** Rejects if no server gave an answer in time. */
-  query(name: string, type: QueryType): Promise<DnsAnswer>;
 }

@@ -1,10 +1,10 @@
 import type { Expiring } from '../../shared/collections/expiring-cache.js';
 import type { Config } from '../../shared/config/load.js';
 import type { QueueConfig } from '../../shared/config/queue-config.js';
+import { type Destination, listDestination } from '../../shared/dns/destination.js';
+import { Resolver } from '../../shared/dns/resolver.js';
 import type { QueueName } from '../../shared/message/queue-name.js';
 import { type Place, renderPlace } from '../../shared/records/record.js';
-import { type Destination, listDestination } from '../dns/destination.js';
-import { Resolver } from '../dns/resolver.js';
 import { ReadyBudget } from '../ready/lanes.js';
 import { ReadyQueue } from '../ready/ready-queue.js';
 import type { Fates } from '../scheduled/fates.js';

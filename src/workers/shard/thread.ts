@@ -1,11 +1,11 @@
 /** A shard's thread: it hands the shard the real clock, spool, network and limits. */
 import { parentPort, workerData } from 'node:worker_threads';
 import { createDiagnostics } from '../../shared/diagnostics.js';
+import { DnsClient } from '../../shared/dns/client.js';
 import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
 import { openDatabase } from '../../shared/spool/database.js';
 import type { ShardCommand, ShardEvent, ShardSetup } from '../../shared/threads/protocol.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
-import { DnsClient } from '../dns/client.js';
 import { SocketWire } from '../net/socket-wire.js';
 import { RingStore } from './ring-store.js';
 import { Shard } from './shard.js';

@@ -1,9 +1,9 @@
 /** Decides which addresses a connection tries, and in what order. */
 import type { PathConfig } from '../../shared/config/path-config.js';
+import type { Destination, MailHost } from '../../shared/dns/destination.js';
+import type { Addresses } from '../../shared/dns/resolver.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import { response } from '../../shared/smtp/response.js';
-import type { Destination, MailHost } from '../dns/destination.js';
-import type { Addresses } from '../dns/resolver.js';
 import type { Failure } from '../ready/protocol.js';
 
 export interface Candidate extends MailHost {

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { PathConfig } from '../../shared/config/path-config.js';
+import type { Destination } from '../../shared/dns/destination.js';
+import type { Resolver } from '../../shared/dns/resolver.js';
 import { describeError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { type Place, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
-import type { Destination } from '../dns/destination.js';
-import type { Resolver } from '../dns/resolver.js';
 import type { Link, LinkOwner, Opening, Outcome, Protocol } from '../ready/protocol.js';
 import type { Ports } from '../shard/ports.js';
 import { Conversation, DisconnectError } from './conversation.js';

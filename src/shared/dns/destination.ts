@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
-import type { ListedHost } from '../../shared/config/queue-config.js';
-import { formatEndpoint } from '../../shared/net/endpoint.js';
+import type { ListedHost } from '../config/queue-config.js';
+import { formatEndpoint } from '../net/endpoint.js';
 import { siteName } from './site-name.js';
 
 export interface MailHost {

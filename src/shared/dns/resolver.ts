@@ -1,14 +1,14 @@
 import { isIP } from 'node:net';
-import { type Expiring, ExpiringCache } from '../../shared/collections/expiring-cache.js';
-import { Fifo } from '../../shared/collections/fifo.js';
-import type { PathConfig } from '../../shared/config/path-config.js';
-import { describeError } from '../../shared/errors.js';
-import { normalizeDomain } from '../../shared/net/domain.js';
-import { parseEndpoint } from '../../shared/net/endpoint.js';
-import type { Clock } from '../../shared/time/clock.js';
-import { formatDuration } from '../../shared/time/duration.js';
-import type { DnsAnswer, Network, QueryType } from '../net/network.js';
+import { type Expiring, ExpiringCache } from '../collections/expiring-cache.js';
+import { Fifo } from '../collections/fifo.js';
+import type { PathConfig } from '../config/path-config.js';
+import { describeError } from '../errors.js';
+import { normalizeDomain } from '../net/domain.js';
+import { parseEndpoint } from '../net/endpoint.js';
+import type { Clock } from '../time/clock.js';
+import { formatDuration } from '../time/duration.js';
 import { type Destination, literalDestination, mxDestination } from './destination.js';
+import type { DnsAnswer, DnsSource, QueryType } from './query.js';
 
 const MOST_LOOKUPS_AT_ONCE = 128;
 const CACHED_ANSWERS = 50_000;
@@ -25,7 +25,7 @@ export interface Addresses {
 
 /** Looks up mail hosts and their addresses, with a cache. Expiry times are on the monotonic clock. */
 export class Resolver {
-  readonly #network: Network;
+  readonly #source: DnsSource;
   readonly #clock: Clock;
   readonly #failureTtlMs: number;
   readonly #destinations: ExpiringCache<Destination | Error>;
@@ -33,8 +33,8 @@ export class Resolver {
   readonly #waiting = new Fifo<() => void>();
   #running = 0;
 
-  constructor(network: Network, clock: Clock, failureTtlMs: number) {
-    this.#network = network;
+  constructor(source: DnsSource, clock: Clock, failureTtlMs: number) {
+    this.#source = source;
     this.#clock = clock;
     this.#failureTtlMs = failureTtlMs;
     this.#destinations = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
@@ -101,7 +101,7 @@ export class Resolver {
     if (this.#running < MOST_LOOKUPS_AT_ONCE) this.#running++;
     else await new Promise<void>((resolve) => this.#waiting.push(resolve));
     try {
-      return await this.#network.query(name, type);
+      return await this.#source.query(name, type);
     } finally {
       const next = this.#waiting.shift();
       if (next === undefined) this.#running--;

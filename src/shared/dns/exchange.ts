@@ -3,9 +3,9 @@ import { randomInt } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { connect, isIPv6 } from 'node:net';
 import { type DecodedPacket, decode, encode, type Packet, RECURSION_DESIRED, streamEncode } from 'dns-packet';
-import type { ListenAddress } from '../../shared/config/listener-config.js';
-import { normalizeDomain } from '../../shared/net/domain.js';
-import type { QueryType } from '../net/network.js';
+import type { ListenAddress } from '../config/listener-config.js';
+import { normalizeDomain } from '../net/domain.js';
+import type { QueryType } from './query.js';
 
 export type Reply = DecodedPacket & { rcode: string };
 

@@ -2,12 +2,12 @@ import { getServers } from 'node:dns';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import type { Answer } from 'dns-packet';
-import type { ListenAddress } from '../../shared/config/listener-config.js';
-import type { Config } from '../../shared/config/load.js';
-import { normalizeDomain } from '../../shared/net/domain.js';
-import { parseEndpoint } from '../../shared/net/endpoint.js';
-import type { DnsAnswer, QueryType } from '../net/network.js';
+import type { ListenAddress } from '../config/listener-config.js';
+import type { Config } from '../config/load.js';
+import { normalizeDomain } from '../net/domain.js';
+import { parseEndpoint } from '../net/endpoint.js';
 import { exchange, type Reply } from './exchange.js';
+import type { DnsAnswer, QueryType } from './query.js';
 
 const MOST_CNAMES = 8;
 // Each server is asked twice, since a datagram can be lost.
