@@ -1,0 +1,92 @@
+/** `kill -9` spares the page cache, so only a trace of system calls can show that a 250 means "on disk". */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { idsIn } from '../support/client.js';
+import { LISTENER_TLS } from '../support/config.js';
+import { temporaryFolder } from '../support/lifetime.js';
+import { message } from '../support/mail.js';
+import { silence } from '../support/peer.js';
+import { World } from '../support/world.js';
+
+interface Call {
+  text: string;
+  /** Line numbers in the trace. They differ when another thread made a call in between. */
+  began: number;
+  ended: number;
+}
+
+function parseTrace(trace: string): Call[] {
+  const calls: Call[] = [];
+  const latestByThread = new Map<string, Call>();
+  for (const [at, line] of trace.split('\n').entries()) {
+    const [, thread = '', text = ''] = /^(\d+) +(.*)/.exec(line) ?? [];
+    const resumed = text.startsWith('<...') && latestByThread.get(thread);
+    if (resumed) {
+      resumed.text += text;
+      resumed.ended = at;
+    } else {
+      const call = { text, began: at, ended: at };
+      calls.push(call);
+      latestByThread.set(thread, call);
+    }
+  }
+  return calls;
+}
+
+test('a message is written, synced and committed before its 250 is sent', async () => {
+  const tracePath = join(temporaryFolder(), 'trace');
+  const traced = 'trace=openat,write,writev,pwrite64,pwritev,fdatasync,fsync';
+  // A slow disk makes a 250 that does not wait for it lose the race every time.
+  const slowDisk = 'inject=fdatasync,fsync:delay_enter=50ms';
+  const { server, peer } = await World.start({
+    listeners: [{}, LISTENER_TLS],
+    // With -D the server, not strace, is our child and gets our signals.
+    wrapper: [
+      'strace',
+      '-D',
+      '-f',
+      '--seccomp-bpf',
+      '-y',
+      '-s',
+      '65536',
+      '-e',
+      traced,
+      '-e',
+      slowDisk,
+      '-o',
+      tracePath,
+    ],
+    env: { UV_USE_IO_URING: '0' },
+    config: { shutdown_timeout: '100ms' },
+  });
+  // Nothing is delivered, so every commit in the trace stores a message.
+  peer.script.greeting = silence;
+
+  const sent: Array<{ marker: string; id: string }> = [];
+  for (const listener of [0, 1, 0, 1]) {
+    const marker = `marker-${sent.length}-of-the-sync-test`;
+    const client = await server.connect({ listener }).greet();
+    const [id = ''] = idsIn(await client.send({ to: 'ada@example.test', data: message(`${marker}\r\n`) }));
+    sent.push({ marker, id });
+  }
+  await server.stop();
+
+  const calls = parseTrace(readFileSync(tracePath, 'latin1'));
+  const next = (what: string, after: Call | undefined, pattern: RegExp): Call => {
+    const found = calls.find(({ began, text }) => began > (after?.ended ?? -1) && pattern.test(text));
+    if (!found) throw new Error(`the trace does not show ${what}`);
+    return found;
+  };
+  const synchronousFiles = calls.flatMap(({ text }) => /^openat.*data\.mdb.*O_DSYNC.* = (\d+)</.exec(text)?.[1] ?? []);
+
+  for (const { marker, id } of sent) {
+    const write = next('the message being written', undefined, new RegExp(`^p?write.*?data\\.mdb>.*${marker}`));
+    const file = /<(.*?data\.mdb)>/.exec(write.text)?.[1];
+    const sync = next('the sync', write, new RegExp(`^f(data)?sync\\(\\d+<${file}>.* = 0`));
+    // LMDB commits by writing its meta page through a descriptor that was opened with O_DSYNC.
+    const commit = next('the commit', sync, new RegExp(`^pwrite64\\((${synchronousFiles.join('|')})<${file}>`));
+    const reply = next('the 250', undefined, new RegExp(`^write.*?<socket:.*250 [^"]*ids=${id}`));
+    expect(reply.began).toBeGreaterThan(commit.ended);
+  }
+});
