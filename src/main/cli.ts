@@ -2,6 +2,7 @@
 /** The `shardpost` command. Each subcommand is loaded only when it runs, so that `--help` is quick. */
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import type { ConfigFlags } from '../shared/config/load.js';
 import { OperatorError } from '../shared/errors.js';
 
 const { version, description } = JSON.parse(
@@ -15,24 +16,51 @@ const CONFIG_OPTION = [
   'config file (default: $SHARDPOST_CONFIG, else ./shardpost.toml if present)',
 ] as const;
 
-const program = new Command('shardpost').description(description).version(version);
+const program = new Command('shardpost')
+  .description(description)
+  .version(version)
+  .option(
+    '--endpoint <url>',
+    'the server that an admin command talks to (default: $SHARDPOST_ENDPOINT, else http://127.0.0.1:8000)',
+  )
+  .configureHelp({ showGlobalOptions: true });
 
 program
   .command('serve')
-  .description('run the server in the foreground; SIGTERM drains it')
+  .description('run the server in the foreground; SIGTERM drains it and SIGHUP reloads it')
   .option(...CONFIG_OPTION)
-  .action(async (flags: { config?: string }) => (await import('./commands/serve.js')).serve(flags));
+  .option('-p, --policy <file>', "policy module, in place of the config's")
+  .action(async (flags: ConfigFlags) => (await import('./commands/serve.js')).serve(flags));
 
 program
   .command('check')
   .description('validate the config and the files that it names, offline')
   .option(...CONFIG_OPTION)
-  .action(async (flags: { config?: string }) => (await import('./commands/check.js')).check(flags));
+  .option('-p, --policy <file>', "policy module, in place of the config's")
+  .action(async (flags: ConfigFlags) => (await import('./commands/check.js')).check(flags));
 
 program
   .command('demo')
   .description('watch a real server deliver to make-believe providers; needs no config or network')
   .action(async () => (await import('./demo/demo.js')).runDemo());
+
+program
+  .command('rebind')
+  .description('change the meta of waiting mail, and so move it to other queues')
+  .option('--domain <domain>', 'only queues of this domain')
+  .option('--routing-domain <domain>', 'only queues with this routing domain')
+  .option('--tenant <name>', 'only queues of this tenant')
+  .option('--campaign <name>', 'only queues of this campaign')
+  .option('--everything', 'needed if none of the four above is given')
+  .option('--reason <text>', 'for the AdminRebind records')
+  .option('--data <json>', 'meta to set, as a JSON object of strings')
+  .option('--set <key=value>', 'meta to set; may be repeated', (pair: string, pairs: string[] = []) => [...pairs, pair])
+  .option('--trigger-rebind-event', "hand the data to the policy's rebind_message instead of setting it")
+  .option('--always-flush', 'make mail due now even if its queue stays the same')
+  .option('--suppress-logging', 'write no AdminRebind records')
+  .option('--dry-run', 'print what would move, and change nothing')
+  .option('--wait', 'show progress, and end with the count once all is on disk')
+  .action(async (_flags, command: Command) => (await import('./commands/rebind.js')).rebind(command.optsWithGlobals()));
 
 try {
   await program.parseAsync();

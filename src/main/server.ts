@@ -3,12 +3,19 @@ import type { ListenAddress } from '../shared/config/listener-config.js';
 import type { Config } from '../shared/config/load.js';
 import { createDiagnostics, type Diagnostics } from '../shared/diagnostics.js';
 import { createCellTable } from '../shared/limits/cell-table.js';
+import { SharedLimiter } from '../shared/limits/shared-limiter.js';
+import { Live } from '../shared/policy/live.js';
 import { RecordFormatter } from '../shared/records/record.js';
+import { type Database, openDatabase } from '../shared/spool/database.js';
+import { SpoolReader } from '../shared/spool/reader.js';
 import { systemClock } from '../shared/time/clock.js';
 import { finishesWithin } from '../shared/time/deadline.js';
+import { HttpListener } from './http/listener.js';
 import { Intake } from './intake/intake.js';
 import { LogWriter } from './logs/log-writer.js';
+import { keepFixedSettings } from './reload.js';
 import { ShardSupervisor } from './shards/supervisor.js';
+import type { Service } from './smtp/client.js';
 import { SmtpListener } from './smtp/listener.js';
 import { lockSpool } from './spool/lock.js';
 import { SpoolClient } from './spool/spool-client.js';
@@ -18,23 +25,30 @@ const STEP_GRACE_MS = 5000;
 
 export class Server {
   readonly shards: ShardSupervisor[] = [];
+  readonly live: Live;
+  readonly diagnostics: Diagnostics;
   /** Rejects if the spool thread dies. The process should then exit, and be started again. */
   readonly ended: Promise<void>;
-  readonly #config: Config;
-  readonly #diagnostics: Diagnostics;
+  readonly #limits: SharedArrayBuffer;
   readonly #unlock: () => Promise<void>;
   readonly #log: LogWriter;
   readonly #spool: SpoolClient;
   readonly #listeners: SmtpListener[] = [];
+  #http: HttpListener | undefined;
+  #database: Database | undefined;
   #intake: Intake | undefined;
   #stopped: Promise<void> | undefined;
 
   constructor(config: Config) {
-    this.#config = config;
-    this.#diagnostics = createDiagnostics('main', config.logLevel);
+    const diagnostics = createDiagnostics('main', config.logLevel);
+    this.diagnostics = diagnostics;
+    // The main thread has the last column, for its policy's throttles.
+    this.#limits = createCellTable(config.shards + 1);
+    const limiter = new SharedLimiter(this.#limits, config.shards, systemClock);
+    this.live = new Live(config, { clock: systemClock, limiter, diagnostics });
     this.#unlock = lockSpool(config.spool.path);
-    this.#log = new LogWriter(config.logs, this.#diagnostics);
-    this.#spool = new SpoolClient(config, this.#diagnostics);
+    this.#log = new LogWriter(config.logs, diagnostics);
+    this.#spool = new SpoolClient(config, diagnostics);
     this.ended = this.#spool.ended;
   }
 
@@ -42,21 +56,38 @@ export class Server {
     return this.#listeners.map((listener) => listener.address);
   }
 
+  get httpAddress(): ListenAddress {
+    return (this.#http as HttpListener).address;
+  }
+
   async start(): Promise<void> {
-    const config = this.#config;
-    const diagnostics = this.#diagnostics;
-    const nodeId = await this.#spool.ready;
-    const intake = new Intake(this.#spool, this.#log, new RecordFormatter(nodeId));
+    const { live, diagnostics, shards } = this;
+    const { config } = live;
+    const [nodeId, putInForce] = await Promise.all([this.#spool.ready, live.prepare(config)]);
+    putInForce();
+    const intake = new Intake(this.#spool, this.#log, new RecordFormatter(nodeId), live);
     this.#intake = intake;
-    for (const settings of config.smtp_listener) {
-      const listener = new SmtpListener({ config: settings, hostname: settings.hostname ?? config.hostname, intake });
-      this.#listeners.push(listener);
-      await listener.listen(diagnostics);
-    }
-    const limits = createCellTable(config.shards);
-    const supervision = { config, nodeId, limits, spool: this.#spool, log: this.#log, diagnostics };
-    for (let index = 0; index < config.shards; index++) this.shards.push(new ShardSupervisor(supervision, index));
-    await Promise.all(this.shards.map((shard) => shard.ready));
+    this.#database = openDatabase(config.spool.path);
+    const queues = { reader: new SpoolReader(this.#database), shards };
+    this.#http = new HttpListener({ live, intake, queues, diagnostics });
+    this.#listeners.push(...this.#services(config).map((service) => new SmtpListener(service)));
+    for (const listener of this.#listeners) await listener.listen(diagnostics);
+    await this.#http.listen();
+    const supervision = { live, nodeId, limits: this.#limits, spool: this.#spool, log: this.#log, diagnostics };
+    for (let index = 0; index < config.shards; index++) shards.push(new ShardSupervisor(supervision, index));
+    await Promise.all(shards.map((shard) => shard.ready));
+  }
+
+  /** Every thread takes the new config and policy, or none does and this throws. Calls must not overlap. */
+  async reload(wanted: Config): Promise<void> {
+    const [config, needsRestart] = keepFixedSettings(this.live.config, wanted);
+    const commits = this.#services(config).map((service, index) => this.#listeners[index]?.prepare(service));
+    commits.push(await this.live.prepare(config));
+    await Promise.all(this.shards.map((shard) => shard.ask('prepareReload', config)));
+    const committed = this.shards.map((shard) => shard.ask('commitReload'));
+    for (const commit of commits) commit?.();
+    await Promise.all(committed);
+    if (needsRestart.length > 0) this.diagnostics.warn(`changes to ${needsRestart.join(', ')} need a restart`);
   }
 
   /** Answers the mail that is being stored, lets deliveries in flight finish, and leaves the rest in the spool. */
@@ -65,9 +96,16 @@ export class Server {
     return this.#stopped;
   }
 
+  #services({ smtp_listener: listeners, hostname }: Config): Service[] {
+    const intake = this.#intake as Intake;
+    return listeners.map((config) => ({ config, hostname: config.hostname ?? hostname, intake, live: this.live }));
+  }
+
   async #stop(): Promise<void> {
     if (this.#intake !== undefined) this.#intake.isStopping = true;
     await Promise.all([this.#stopListeners(), this.#stopShards()]);
+    this.#http?.stop();
+    await this.#database?.close();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());
     this.#log.abandon();
     if (!(await this.#step('close the spool', STEP_GRACE_MS, this.#spool.stop()))) this.#spool.abandon();
@@ -76,19 +114,19 @@ export class Server {
 
   async #stopListeners(): Promise<void> {
     const stopped = Promise.all(this.#listeners.map((listener) => listener.stop()));
-    await finishesWithin(systemClock, Math.min(STEP_GRACE_MS, this.#config.shutdown_timeout), stopped);
+    await finishesWithin(systemClock, Math.min(STEP_GRACE_MS, this.live.config.shutdown_timeout), stopped);
     for (const listener of this.#listeners) listener.dropClients();
   }
 
   async #stopShards(): Promise<void> {
     const stopped = Promise.all(this.shards.map((shard) => shard.stop()));
-    if (await this.#step('drain the shards', this.#config.shutdown_timeout + STEP_GRACE_MS, stopped)) return;
+    if (await this.#step('drain the shards', this.live.config.shutdown_timeout + STEP_GRACE_MS, stopped)) return;
     await Promise.all(this.shards.map((shard) => shard.kill()));
   }
 
   async #step(what: string, limitMs: number, work: Promise<unknown>): Promise<boolean> {
     const isDone = await finishesWithin(systemClock, limitMs, work);
-    if (!isDone) this.#diagnostics.error(`could not ${what} in time; some mail may be delivered again after a restart`);
+    if (!isDone) this.diagnostics.error(`could not ${what} in time; some mail may be delivered again after a restart`);
     return isDone;
   }
 }

@@ -46,6 +46,7 @@ export function writeConfig(folder: string, resolver: string, settings: Settings
     spool: { path: 'spool', min_free_space: '1 MB' },
     logs: { path: 'logs' },
     dns: { servers: [resolver] },
+    http_listener: { listen: '127.0.0.1:0' },
     smtp_listener: listeners.map((keys) => ({ listen: '127.0.0.1:0', ...keys })),
   };
   const { cert, key } = trustedCertificate(HOSTNAME);

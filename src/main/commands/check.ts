@@ -1,9 +1,18 @@
-import { loadConfig } from '../../shared/config/load.js';
+import { type ConfigFlags, loadConfig } from '../../shared/config/load.js';
+import { createDiagnostics } from '../../shared/diagnostics.js';
+import { createCellTable } from '../../shared/limits/cell-table.js';
+import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
+import { Live } from '../../shared/policy/live.js';
+import { systemClock as clock } from '../../shared/time/clock.js';
 import { readTlsKeys } from '../tls-keys.js';
 
-export function check(flags: { config?: string }): void {
+export async function check(flags: ConfigFlags): Promise<void> {
   const config = loadConfig(flags);
   for (const listener of config.smtp_listener) readTlsKeys(listener);
-  if (config.file === undefined) console.log('OK: there is no shardpost.toml here, so the defaults apply');
-  else console.log(`OK: ${[config.file, ...config.queues, ...config.shaping].join(', ')}`);
+  const limiter = new SharedLimiter(createCellTable(1), 0, clock);
+  await new Live(config, { clock, limiter, diagnostics: createDiagnostics('check', config.logLevel) }).prepare(config);
+  const files = [config.file, ...config.queues, ...config.shaping, config.policy].filter(Boolean);
+  const verdict = files.length === 0 ? 'there is no shardpost.toml here, so the defaults apply' : files.join(', ');
+  // The policy may have left timers running.
+  process.stdout.write(`OK: ${verdict}\n`, () => process.exit(0));
 }

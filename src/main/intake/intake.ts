@@ -1,43 +1,25 @@
-import { domainOf } from '../../shared/message/address.js';
-import { type Entry, NO_BYTES } from '../../shared/message/entry.js';
+import type { Entry } from '../../shared/message/entry.js';
 import { IdSource } from '../../shared/message/id.js';
-import { isAsciiText } from '../../shared/net/domain.js';
-import type { RecordFormatter, RenderedPlace, Subject } from '../../shared/records/record.js';
+import { delayedResponse } from '../../shared/message/reason.js';
+import type { Live } from '../../shared/policy/live.js';
+import { NOWHERE, type RecordFormatter, type RenderedPlace, type Subject } from '../../shared/records/record.js';
 import { response, type SmtpResponse } from '../../shared/smtp/response.js';
+import { systemClock } from '../../shared/time/clock.js';
+import { finishesWithin } from '../../shared/time/deadline.js';
 import type { LogWriter } from '../logs/log-writer.js';
-import type { Parcel, SpoolClient } from '../spool/spool-client.js';
+import type { SpoolClient } from '../spool/spool-client.js';
 import { ByteBudget } from './byte-budget.js';
-import type { Content } from './content.js';
+import { Processing } from './processing.js';
 import { Refusal } from './refusal.js';
-import type { TraceHeaders } from './trace-headers.js';
+import { groupRecipients, pack, type Submission, splitOff, wholeEntry } from './submission.js';
 
 const MOST_BYTES_IN_FLIGHT = 64 * 1024 * 1024;
 const RECEIVED = response(250, '');
 
-/** What the messages of one client have in common. */
-export interface Origin {
-  /** A JSON object that each message starts with. */
-  meta: string;
-  place: RenderedPlace;
-  traceHeaders: TraceHeaders;
-  batchesByDomain: boolean;
-  timeoutMs: number;
-}
+type Done = (result: Entry[] | Refusal) => void;
 
-export interface Submission {
-  origin: Origin;
-  sender: string;
-  recipients: string[];
-  content: Content;
-}
-
-function byDomain(recipients: readonly string[]): string[][] {
-  const groups = new Map<string, Set<string>>();
-  for (const recipient of recipients) {
-    const domain = domainOf(recipient);
-    groups.set(domain, (groups.get(domain) ?? new Set<string>()).add(recipient));
-  }
-  return Array.from(groups.values(), (group) => [...group]);
+function timedOut(stage: string): Refusal {
+  return new Refusal(451, `4.4.5 data_processing_timeout exceeded (${stage})`);
 }
 
 /** The one way in for mail: it splits a submission into messages, stores them as one, and logs their reception. */
@@ -47,9 +29,11 @@ export class Intake {
   readonly #spool: SpoolClient;
   readonly #log: LogWriter;
   readonly #formatter: RecordFormatter;
+  readonly #live: Live;
   readonly #ids = new IdSource();
 
-  constructor(spool: SpoolClient, log: LogWriter, formatter: RecordFormatter) {
+  constructor(spool: SpoolClient, log: LogWriter, formatter: RecordFormatter, live: Live) {
+    this.#live = live;
     this.#spool = spool;
     this.#log = log;
     this.#formatter = formatter;
@@ -65,19 +49,12 @@ export class Intake {
   }
 
   /** `done` gets the messages once they are synced to disk. If it gets a refusal, none of them is queued. */
-  submit(submission: Submission, done: (result: Entry[] | Refusal) => void): void {
-    const { origin } = submission;
+  submit(submission: Submission, done: Done): void {
     const nowMs = Date.now();
-    const parcel = this.#pack(submission, nowMs);
-    this.#spool.store([parcel], nowMs + origin.timeoutMs, (result) => {
-      if (result === 'failed') return done(new Refusal(451, '4.3.0 the message could not be stored'));
-      if (result === 'timed out') return done(new Refusal(451, '4.4.5 data_processing_timeout exceeded (spool)'));
-      const storedAtMs = Date.now();
-      for (const entry of parcel.entries) {
-        this.#log.write(this.#formatter.format('Reception', entry, RECEIVED, origin.place, storedAtMs));
-      }
-      done(parcel.entries);
-    });
+    const whole = wholeEntry(submission, this.#ids.next(nowMs), nowMs);
+    const { config, events } = this.#live;
+    if (config.queueRules.touchesMessages || !events.isEmpty) this.#process(submission, whole, done);
+    else this.#store(submission, this.#split(submission, whole), done);
   }
 
   logRejection(
@@ -92,37 +69,43 @@ export class Intake {
     this.#log.write(this.#formatter.format('Rejection', subject, reply, place, nowMs));
   }
 
-  #pack({ origin, sender, recipients: all, content }: Submission, nowMs: number): Parcel {
-    const groups = origin.batchesByDomain ? byDomain(all) : all.map((recipient) => [recipient]);
-    const parcel: Parcel = { parts: [content.data], entries: [] };
-    const sharesBody = groups.length > 1;
-    for (const recipients of groups) {
-      const id = this.#ids.next(nowMs);
+  #split({ origin }: Submission, whole: Entry): Entry[] {
+    const { traceHeaders, batchesByDomain } = origin;
+    return groupRecipients(whole.recipients, batchesByDomain).map((recipients, index) => {
+      const id = index === 0 ? whole.id : this.#ids.next(whole.createdAtMs);
       const headers =
-        origin.traceHeaders.supplemental(recipients, origin.meta) + origin.traceHeaders.received(id, recipients, nowMs);
-      const head = Buffer.from(headers);
-      // A lone message's headers are stored with its body, which keeps small the entry that each attempt rewrites.
-      if (!sharesBody) parcel.parts.unshift(head);
-      parcel.entries.push({
-        id,
-        createdAtMs: nowMs,
-        queue: domainOf(recipients[0] as string),
-        dueAtMs: nowMs,
-        expiresAtMs: undefined,
-        attempts: 0,
-        sender,
-        recipients,
-        meta: origin.meta,
-        scheduling: '',
-        head: sharesBody ? head : NO_BYTES,
-        bodyId: parcel.entries[0]?.id ?? id,
-        sharesBody,
-        bodyOffset: 0,
-        size: head.length + content.data.length,
-        is8bit: content.is8bit || !isAsciiText(headers),
-        hasDotLines: content.hasDotLines,
-      });
-    }
-    return parcel;
+        traceHeaders.supplemental(recipients, whole.meta) + traceHeaders.received(id, recipients, whole.createdAtMs);
+      return splitOff(whole, id, recipients, headers);
+    });
+  }
+
+  #process(submission: Submission, whole: Entry, done: Done): void {
+    const processing = new Processing(submission, this.#ids, this.#live);
+    const finish = (result: Entry[] | Refusal): void => {
+      processing.end();
+      if (result instanceof Refusal) done(result);
+      else this.#store(submission, result, done);
+    };
+    const result = processing.run(whole);
+    if (!(result instanceof Promise)) return finish(result);
+    void finishesWithin(systemClock, submission.origin.timeoutMs, result).then(async (isInTime) =>
+      finish(isInTime ? await result : timedOut(processing.stage)),
+    );
+  }
+
+  #store({ origin, content }: Submission, entries: Entry[], done: Done): void {
+    const deadlineMs = (entries[0] as Entry).createdAtMs + origin.timeoutMs;
+    this.#spool.store(pack(entries, content.data), deadlineMs, (result) => {
+      if (result === 'failed') return done(new Refusal(451, '4.3.0 the message could not be stored'));
+      if (result === 'timed out') return done(timedOut('spool'));
+      const nowMs = Date.now();
+      for (const entry of entries) {
+        this.#log.write(this.#formatter.format('Reception', entry, RECEIVED, origin.place, nowMs));
+        if (entry.dueAtMs <= nowMs) continue;
+        const delayed = delayedResponse(['Received', 'ScheduledForLater'], entry.dueAtMs, nowMs);
+        this.#log.write(this.#formatter.format('Delayed', entry, delayed, NOWHERE, nowMs));
+      }
+      done(entries);
+    });
   }
 }

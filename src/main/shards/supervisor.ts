@@ -1,10 +1,11 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { ByteReader } from '../../shared/bytes.js';
-import type { Config } from '../../shared/config/load.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
+import { OperatorError } from '../../shared/errors.js';
 import { CellTable } from '../../shared/limits/cell-table.js';
-import type { ShardCommand, ShardEvent, ShardSetup } from '../../shared/threads/protocol.js';
+import type { Live } from '../../shared/policy/live.js';
+import type { ShardCall, ShardEvent, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
 import { createRing, RingReader } from '../../shared/threads/ring.js';
 import type { LogWriter } from '../logs/log-writer.js';
 import type { SpoolClient } from '../spool/spool-client.js';
@@ -13,8 +14,18 @@ const REPORT_RING_BYTES = 1024 * 1024;
 const FIRST_RESTART_MS = 50;
 const SLOWEST_RESTART_MS = 5000;
 
+// A call that kills its shard is not made for ever.
+const MOST_TRIES = 3;
+
+interface Pending {
+  call: ShardCall;
+  tries: number;
+  resolve(value: never): void;
+  reject(error: Error): void;
+}
+
 export interface Supervision {
-  config: Config;
+  live: Live;
   nodeId: string;
   limits: SharedArrayBuffer;
   spool: SpoolClient;
@@ -31,6 +42,8 @@ export class ShardSupervisor {
   readonly #reportRing = createRing(REPORT_RING_BYTES);
   readonly #reports = new RingReader(this.#reportRing, (frames) => this.#onReports(frames));
   readonly #lives: Promise<void>;
+  readonly #pending = new Map<number, Pending>();
+  #lastCallId = 0;
   #worker: Worker | undefined;
   #isStopping = false;
 
@@ -39,14 +52,29 @@ export class ShardSupervisor {
     this.#index = index;
     this.#lives = this.#keepAlive();
     this.ready = new Promise((resolve, reject) => {
-      this.#worker?.once('message', (_ready: ShardEvent) => resolve()).once('error', reject);
+      this.#worker
+        ?.once('message', (_ready: ShardEvent) => resolve())
+        .once('error', (error) => reject(new OperatorError(`shard ${index} could not start: ${error.message}`)));
+    });
+  }
+
+  /** Calls the shard. If it dies first, its successor is asked instead, so every call must be safe to repeat. */
+  ask<Method extends keyof ShardService>(
+    method: Method,
+    ...args: Parameters<ShardService[Method]>
+  ): Promise<Awaited<ReturnType<ShardService[Method]>>> {
+    return new Promise((resolve, reject) => {
+      if (this.#isStopping) return reject(new OperatorError('the server is shutting down'));
+      const call: ShardCall = { id: ++this.#lastCallId, method, args };
+      this.#pending.set(call.id, { call, tries: 1, resolve, reject });
+      this.#worker?.postMessage(call);
     });
   }
 
   /** Resolves when the shard has drained and ended. */
   stop(): Promise<void> {
     this.#isStopping = true;
-    this.#worker?.postMessage({ kind: 'stop' } satisfies ShardCommand);
+    this.#worker?.postMessage({ id: 0, method: 'stop', args: [] } satisfies ShardCall);
     return this.#lives;
   }
 
@@ -70,16 +98,22 @@ export class ShardSupervisor {
       await delay(restartMs);
     }
     this.#reports.close();
+    for (const { reject } of this.#pending.values()) reject(new OperatorError('the server is shutting down'));
   }
 
   /** Resolves, when the thread ends, to the error that ended it. */
   #live(generation: number): Promise<Error | undefined> {
-    const { config, nodeId, limits, spool, log } = this.#supervision;
+    const { live, nodeId, limits, spool, log } = this.#supervision;
+    const { config } = live;
     const index = this.#index;
     const news = spool.news[index] as SharedArrayBuffer;
     const setup: ShardSetup = { config, nodeId, index, generation, limits, news, reports: this.#reportRing };
     const worker = new Worker(new URL('../../workers/shard/thread.js', import.meta.url), { workerData: setup });
-    this.#worker = worker;
+    this.#worker = worker.on('message', (event: ShardEvent) => this.#onEvent(event));
+    for (const pending of this.#pending.values()) {
+      if (++pending.tries <= MOST_TRIES) worker.postMessage(pending.call);
+      else this.#onEvent({ kind: 'answer', id: pending.call.id, error: `shard ${index} keeps dying` });
+    }
     // Admission queues up behind the last life's changes, so this one does not repeat its deliveries.
     log.writeAndSync(Buffer.alloc(0), () => spool.admitShard(index, generation));
     return new Promise((resolve) => {
@@ -89,6 +123,14 @@ export class ShardSupervisor {
       });
       worker.once('exit', () => resolve(cause));
     });
+  }
+
+  #onEvent(event: ShardEvent): void {
+    if (event.kind !== 'answer') return;
+    const pending = this.#pending.get(event.id);
+    this.#pending.delete(event.id);
+    if (event.error === undefined) pending?.resolve(event.value as never);
+    else pending?.reject(new OperatorError(event.error));
   }
 
   #onReports(frames: Buffer[]): void {

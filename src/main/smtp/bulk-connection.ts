@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { andThen, type Maybe } from '../../shared/maybe.js';
 import { NO_BYTES } from '../../shared/message/entry.js';
 import { DataEndFinder, END_MARK_BYTES } from './data-end.js';
 import { withDirectReads } from './direct-reads.js';
@@ -17,12 +18,13 @@ export class BulkConnection {
   readonly #session: Session;
   readonly #message: MessageBuffer;
   readonly #dataEnd = new DataEndFinder();
-  #state: 'commands' | 'long line' | 'data' | 'storing' | 'closed' = 'commands';
+  #state: 'commands' | 'long line' | 'data' | 'answering' | 'closed' = 'commands';
   #input: Buffer = NO_BYTES;
   #output = '';
   #isOverBudget = false;
   #isProcessing = false;
   #hasClientEnded = false;
+  #isTurnedAway = false;
 
   constructor(accepted: Socket, session: Session, onClosed: () => void) {
     const { config, intake } = session.service;
@@ -41,11 +43,11 @@ export class BulkConnection {
       this.#close(session.goodbye(this.#isOverBudget ? 'too busy. Try later' : 'idle too long')),
     );
     socket.on('close', () => {
-      if (this.#state !== 'storing') this.#message.release();
+      if (this.#state !== 'answering') this.#message.release();
       this.#state = 'closed';
       onClosed();
     });
-    this.#send(session.greet());
+    this.#sendWhenReady(andThen(session.greet(), (greeting) => this.#noteGreeting(greeting)));
     this.#process();
   }
 
@@ -65,7 +67,7 @@ export class BulkConnection {
   }
 
   #close(goodbye: Reply): void {
-    if (this.#state === 'storing' || this.#state === 'closed') return;
+    if (this.#state === 'answering' || this.#state === 'closed') return;
     this.#send(goodbye);
     this.#process();
   }
@@ -73,14 +75,14 @@ export class BulkConnection {
   #process(): void {
     if (this.#isProcessing) return;
     this.#isProcessing = true;
-    while (this.#input.length > 0 && this.#state !== 'storing' && this.#state !== 'closed') {
+    while (this.#input.length > 0 && this.#state !== 'answering' && this.#state !== 'closed') {
       if (this.#state === 'data') this.#readData();
       else if (!this.#readCommands()) break;
     }
     this.#isProcessing = false;
     if (this.#output !== '') this.#socket.write(this.#output);
     this.#output = '';
-    if (this.#state === 'closed' || (this.#hasClientEnded && this.#state !== 'storing')) this.#hangUp();
+    if (this.#state === 'closed' || (this.#hasClientEnded && this.#state !== 'answering')) this.#hangUp();
     this.#throttle();
   }
 
@@ -90,7 +92,10 @@ export class BulkConnection {
     let start = 0;
     for (let end = input.indexOf(LF); end >= 0; end = start < input.length ? input.indexOf(LF, start) : -1) {
       if (this.#state === 'long line') this.#state = 'commands';
-      else this.#send(this.#session.command(input.toString('utf8', start, input[end - 1] === CR ? end - 1 : end)));
+      else
+        this.#sendWhenReady(
+          this.#session.command(input.toString('utf8', start, input[end - 1] === CR ? end - 1 : end)),
+        );
       start = end + 1;
       if (this.#state !== 'commands') break;
     }
@@ -110,7 +115,7 @@ export class BulkConnection {
     this.#input = isAllData ? NO_BYTES : input.subarray(end);
     const hasRoom = this.#message.add(isAllData ? input : input.subarray(0, end));
     if (end < 0) return this.#setOverBudget(!hasRoom);
-    this.#state = 'storing';
+    this.#state = 'answering';
     this.#session.message(this.#message.view(END_MARK_BYTES), true, this.#onAnswer);
   }
 
@@ -123,10 +128,21 @@ export class BulkConnection {
     this.#process();
   };
 
+  #noteGreeting(greeting: Reply): Reply {
+    this.#isTurnedAway = greeting.code !== 220;
+    return greeting;
+  }
+
+  #sendWhenReady(answer: Maybe<Reply>): void {
+    if (!(answer instanceof Promise)) return this.#send(answer);
+    this.#state = 'answering';
+    void answer.then(this.#onAnswer);
+  }
+
   #send(answer: Reply): void {
     this.#output += answer.wire;
     if (answer.code === 354) this.#state = 'data';
-    else if (endsSession(answer)) this.#state = 'closed';
+    else if (endsSession(answer) || this.#isTurnedAway) this.#state = 'closed';
   }
 
   // While we are the ones not reading, the client is not idle.
@@ -139,7 +155,7 @@ export class BulkConnection {
   }
 
   #throttle(): void {
-    const isBackedUp = this.#state === 'storing' && this.#input.length > MOST_UNREAD_BYTES;
+    const isBackedUp = this.#state === 'answering' && this.#input.length > MOST_UNREAD_BYTES;
     const mustWait = this.#state !== 'closed' && (this.#isOverBudget || isBackedUp || this.#socket.writableNeedDrain);
     if (mustWait) this.#socket.pause();
     else if (this.#socket.isPaused()) this.#socket.resume();

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { SMTPServer } from 'smtp-server';
 import { SMTPConnection } from 'smtp-server/lib/smtp-connection.js';
+import { andThen } from '../../shared/maybe.js';
 import type { TlsKeys } from '../tls-keys.js';
 import type { Service } from './client.js';
 import { MessageBuffer } from './message-buffer.js';
@@ -56,7 +57,12 @@ export class HardenedConnection extends SMTPConnection {
   }
 
   override _sendGreeting(): void {
-    this.#reply(this.#session.greet());
+    this._ready = false;
+    void andThen(this.#session.greet(), (greeting) => {
+      this._ready = true;
+      this.#reply(greeting);
+      if (greeting.code !== 220) this.close();
+    });
   }
 
   override _getHandler(verb: string): Handler {
@@ -84,7 +90,7 @@ export class HardenedConnection extends SMTPConnection {
   }
 
   override _onTimeout(): void {
-    if (this._closing || this.#isStoring) super._onTimeout();
+    if (this._closing || this._handlerPending || this.#isStoring) super._onTimeout();
     else this.#reply(this.#session.goodbye('idle too long'));
   }
 
@@ -95,10 +101,11 @@ export class HardenedConnection extends SMTPConnection {
   }
 
   readonly #answer: Handler = (command, done): void => {
-    const answer = this.#session.command(command.toString());
-    if (answer.code === 354) this.#readData();
-    this.#reply(answer);
-    done();
+    void andThen(this.#session.command(command.toString()), (answer) => {
+      if (answer.code === 354) this.#readData();
+      this.#reply(answer);
+      done();
+    });
   };
 
   #readData(): void {

@@ -12,9 +12,9 @@ import { Session } from './session.js';
 
 /** One SMTP port. Relay hosts get the bulk connection unless TLS is on offer; everyone else gets the hardened one. */
 export class SmtpListener {
-  readonly #service: Service;
+  #service: Service;
   readonly #server: Server;
-  readonly #library: SMTPServer;
+  #library: SMTPServer;
   readonly #connections = new Set<BulkConnection | HardenedConnection>();
   #onEmpty: (() => void) | undefined;
 
@@ -27,6 +27,15 @@ export class SmtpListener {
   get address(): ListenAddress {
     const { address, port } = this.#server.address() as AddressInfo;
     return { host: address, port };
+  }
+
+  /** Checks new settings, or throws. Sessions that begin after the returned function is called use them. */
+  prepare(service: Service): () => void {
+    const library = createLibraryServer(service, readTlsKeys(service.config));
+    return (): void => {
+      this.#service = service;
+      this.#library = library;
+    };
   }
 
   async listen(diagnostics: Diagnostics): Promise<void> {

@@ -1,11 +1,15 @@
+import { andThen, type Maybe } from '../../shared/maybe.js';
 import { isMailbox } from '../../shared/message/address.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
+import type { ConnectionMeta } from '../../shared/policy/connection-meta.js';
+import { describeValue, IGNORE, type Reader } from '../../shared/policy/events.js';
+import { Address } from '../../shared/policy/message.js';
 import { joinLines } from '../../shared/smtp/response.js';
 import { checkContent, tooBig } from '../intake/content.js';
-import type { Origin } from '../intake/intake.js';
-import { Refusal } from '../intake/refusal.js';
-import { type Client, describeClient, type Service } from './client.js';
+import { Refusal, refusalFor } from '../intake/refusal.js';
+import type { Origin } from '../intake/submission.js';
+import { type Client, describeClient, metaOf, type Service } from './client.js';
 import { parsePathCommand } from './path-command.js';
 import { accepted, type Reply, reply } from './reply.js';
 
@@ -16,10 +20,17 @@ const START_DATA = reply(354, 'Send the message, and end it with CRLF.CRLF');
 const MAIL_PARAMETER = /^(?:SIZE=\d{1,20}|BODY=(?:7BIT|8BITMIME)|SMTPUTF8|AUTH=.*)$/;
 const MOST_UNKNOWN_COMMANDS = 20;
 
+function readExtensions(returned: unknown): string[] | undefined {
+  if (returned === undefined || returned === null) return undefined;
+  if (Array.isArray(returned) && returned.every((line) => typeof line === 'string')) return returned;
+  throw new Error(`it returned ${describeValue(returned)}, not a list of extensions`);
+}
+
 /** The rules of an SMTP session (RFC 5321), apart from reading and writing. Both kinds of connection answer with it. */
 export class Session {
   readonly service: Service;
   readonly #client: Client;
+  readonly #meta: ConnectionMeta;
   readonly #mayRelay: boolean;
   #origin: Origin | undefined;
   #sender: string | undefined;
@@ -32,15 +43,21 @@ export class Session {
   constructor(service: Service, client: Client) {
     this.service = service;
     this.#client = client;
+    this.#meta = metaOf(service, client);
     this.#mayRelay = cidrsContain(service.config.relay_hosts, client.address);
   }
 
-  greet(): Reply {
-    return this.#unavailable() ?? reply(220, `${this.service.hostname} ${this.service.config.banner}`);
+  /** Any reply but 220 ends the session. */
+  greet(): Maybe<Reply> {
+    const greeting = (): Reply => reply(220, `${this.service.hostname} ${this.service.config.banner}`);
+    return (
+      this.#unavailable() ??
+      this.#ifPolicyAgrees('smtp_server_connection_accepted', () => [this.#meta], IGNORE, greeting)
+    );
   }
 
   /** A reply of 354 asks the connection to read a message and pass it to `message`. */
-  command(line: string): Reply {
+  command(line: string): Maybe<Reply> {
     const limit = this.service.config.line_length_hard_limit;
     if (line.length * 3 > limit && Buffer.byteLength(line) > limit) return this.lineTooLong();
     const space = line.indexOf(' ');
@@ -94,6 +111,8 @@ export class Session {
   /** RFC 3207 §4.2: all that the client said in clear text is forgotten. */
   secure(tls: NonNullable<Client['tls']>): void {
     this.#client.tls = tls;
+    this.#meta.setMeta('tls_cipher', tls.cipher);
+    this.#meta.setMeta('tls_protocol_version', tls.version);
     this.#origin = undefined;
     this.#reset();
   }
@@ -111,25 +130,29 @@ export class Session {
   /** Logs a rejection, and returns its reply. */
   refuse(code: number, text: string, recipients: string[] = this.#recipients, command = this.#command): Reply {
     const answer = reply(code, text);
-    const { meta, place } = this.#origin ?? describeClient(this.service, this.#client, '', 'EHLO');
-    const envelope = { sender: this.#sender ?? '', recipients, meta };
+    const { place } =
+      this.#origin ?? describeClient(this.service, this.#client, this.#meta, { verb: 'EHLO', name: '' });
+    const envelope = { sender: this.#sender ?? '', recipients, meta: this.#meta.toString() };
     this.service.intake.logRejection(envelope, joinLines(code, answer.lines, command), place);
     return answer;
   }
 
-  #hello(verb: 'EHLO' | 'HELO', name: string): Reply {
+  #hello(verb: 'EHLO' | 'HELO', name: string): Maybe<Reply> {
     const { config, hostname } = this.service;
     if (name === '' || name.length > 255 || /\p{Cc}/u.test(name))
       return this.refuse(501, `5.5.4 ${verb} needs your host name`);
     this.#reset();
-    this.#origin = describeClient(this.service, this.#client, name, verb);
-    if (verb === 'HELO') return reply(250, hostname);
     const extensions = ['PIPELINING', 'ENHANCEDSTATUSCODES', '8BITMIME', 'SMTPUTF8', `SIZE ${config.max_message_size}`];
     if (config.tls_certificate !== undefined && this.#client.tls === undefined) extensions.push('STARTTLS');
-    return reply(250, hostname, ...extensions);
+    const args = (): unknown[] => [name, this.#meta, verb === 'EHLO' ? [...extensions] : []];
+    return this.#ifPolicyAgrees('smtp_server_ehlo', args, readExtensions, (offered = extensions) => {
+      this.#meta.setMeta('ehlo_domain', name);
+      this.#origin = describeClient(this.service, this.#client, this.#meta, { verb, name });
+      return reply(250, hostname, ...(verb === 'EHLO' ? offered : []));
+    });
   }
 
-  #mail(argument: string): Reply {
+  #mail(argument: string): Maybe<Reply> {
     if (this.#origin === undefined) return this.refuse(503, '5.5.0 EHLO must come first');
     if (this.#sender !== undefined)
       return this.refuse(503, '5.5.0 MAIL FROM was given already; use RSET to start again');
@@ -144,12 +167,17 @@ export class Session {
         return this.refuse(tooBig().code, tooBig().text);
       }
     }
-    const unavailable = this.#unavailable();
-    if (unavailable === undefined) this.#sender = path.address;
-    return unavailable ?? SENDER_OK;
+    const accept = (): Reply => {
+      this.#sender = path.address;
+      return SENDER_OK;
+    };
+    return (
+      this.#unavailable() ??
+      this.#ifPolicyAgrees('smtp_server_mail_from', () => [new Address(path.address), this.#meta], IGNORE, accept)
+    );
   }
 
-  #rcpt(argument: string): Reply {
+  #rcpt(argument: string): Maybe<Reply> {
     const { config, hostname } = this.service;
     if (this.#sender === undefined) return this.refuse(503, '5.5.0 MAIL FROM must come first');
     const path = parsePathCommand(argument, 'TO:');
@@ -170,9 +198,30 @@ export class Session {
         address,
       ]);
     }
-    this.#recipientsSoFar++;
-    this.#recipients.push(address);
-    return RECIPIENT_OK;
+    const accept = (): Reply => {
+      this.#recipientsSoFar++;
+      this.#recipients.push(address);
+      return RECIPIENT_OK;
+    };
+    return this.#ifPolicyAgrees('smtp_server_rcpt_to', () => [new Address(address), this.#meta], IGNORE, accept, [
+      address,
+    ]);
+  }
+
+  #ifPolicyAgrees<T>(
+    event: string,
+    args: () => unknown[],
+    read: Reader<T>,
+    accept: (returned: T | undefined) => Reply,
+    recipients?: string[],
+  ): Maybe<Reply> {
+    const { live, hostname } = this.service;
+    if (!live.events.has(event)) return accept(undefined);
+    return andThen(live.events.emit(event, args(), read), (answer) => {
+      const refusal = refusalFor(answer, hostname);
+      if (refusal !== undefined) return this.refuse(refusal.code, refusal.text, recipients);
+      return accept(answer.kind === 'value' ? answer.value : undefined);
+    });
   }
 
   #unknown(verb: string): Reply {

@@ -30,6 +30,10 @@ export class ExpiringCache<T> {
     this.#answers.set(key, answer);
   }
 
+  delete(key: string): void {
+    this.#answers.delete(key);
+  }
+
   #load(key: string, load: () => Promise<Expiring<T>>): Promise<Expiring<T>> {
     const loading = load()
       .then((answer) => {

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import type { z } from 'zod';
 import { parseEndpoint } from '../net/endpoint.js';
 import { key, optionalKey, table } from './table.js';
-import { cidrs, flag, hostName, integer, list, oneOf, scalar, size, text, timeout } from './values.js';
+import { cidrs, flag, headerName, hostName, integer, list, oneOf, scalar, size, text, timeout } from './values.js';
 
 export interface ListenAddress {
   host: string;
@@ -15,9 +15,6 @@ export const listenAddress = scalar((value): ListenAddress => {
     throw new Error(`"${value}" is not an IP address and port, like "127.0.0.1:2525"`);
   return { host, port };
 });
-
-// RFC 5322 §3.6.8.
-export const headerName = text.refine((name) => /^[!-9;-~]+$/.test(name), 'this is not a header name');
 
 export const traceHeaderKeys = {
   received_header: key(flag, true, 'Add a `Received` header.'),
@@ -63,3 +60,9 @@ export const smtpListenerSchema = table(smtpListenerKeys).refine(
 
 export type SmtpListenerConfig = z.output<typeof smtpListenerSchema>;
 export type TraceHeaderConfig = SmtpListenerConfig['trace_headers'];
+
+export const httpListenerKeys = {
+  listen: key(listenAddress, '127.0.0.1:8000', 'Address and port. Port 0 picks a free one.'),
+  trusted_hosts: key(cidrs, ['127.0.0.1', '::1'], 'Clients in these ranges may use the admin API.'),
+  request_body_limit: key(size(), '2 MiB', 'A larger request gets 413.'),
+};

@@ -1,15 +1,27 @@
 import { existsSync } from 'node:fs';
 import { availableParallelism, hostname as machineName } from 'node:os';
 import { dirname, resolve } from 'node:path';
+import { OperatorError } from '../errors.js';
 import { MAX_THREADS } from '../limits/cell-table.js';
-import type { PathConfig } from './path-config.js';
-import type { QueueRules } from './queue-rules.js';
+import type { QueueRules } from '../queues/rules.js';
+import { type PathConfig, pathConfigSchema } from './path-config.js';
 import { loadQueueRules } from './queues-file.js';
-import { readDataFile } from './read-file.js';
+import { decodeText, readBytes, readDataFile } from './read-file.js';
 import { type ServerConfig, serverSchema } from './server-config.js';
 import { loadShaping } from './shaping-file.js';
 import { validate } from './table.js';
 import { integer, oneOf } from './values.js';
+
+export interface PolicySource {
+  file: string;
+  /** Read once, so that every thread, and a shard that restarts later, runs the same policy. */
+  text: string;
+}
+
+export interface ConfigFlags {
+  config?: string;
+  policy?: string;
+}
 
 /** Everything that the files and the environment say. It is plain data, so it can be handed to a thread. */
 export interface Config extends ServerConfig {
@@ -18,7 +30,10 @@ export interface Config extends ServerConfig {
   hostname: string;
   shards: number;
   logLevel: string;
+  policySource: PolicySource | undefined;
   queueRules: QueueRules;
+  /** The built-in defaults. */
+  basePath: PathConfig;
   pathConfig: PathConfig;
 }
 
@@ -28,13 +43,19 @@ const MOST_SHARDS_BY_DEFAULT = 4;
 const shardCount = integer(1, MAX_THREADS - 1);
 const logLevel = oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent');
 
+function readPolicy(file: string): PolicySource {
+  if (!/\.[cm]?[jt]s$/i.test(file)) throw new OperatorError(`${file}: a policy's name must end in .ts, .js or .mjs`);
+  return { file, text: decodeText(file, readBytes(file)) };
+}
+
 /** A flag beats a variable, which beats the file. Paths are relative to the file that holds them. */
-export function loadConfig(flags: { config?: string } = {}, env: NodeJS.ProcessEnv = process.env): Config {
+export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = process.env): Config {
   const file = flags.config ?? (env.SHARDPOST_CONFIG || (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined));
   const settings = validate(serverSchema, file === undefined ? {} : readDataFile(file), file ?? '');
   const locate = (path: string): string => resolve(dirname(file ?? '.'), path);
   const queues = settings.queues.map(locate);
   const shaping = settings.shaping.map(locate);
+  const policy = flags.policy === undefined ? settings.policy && locate(settings.policy) : resolve(flags.policy);
   const defaultShards = Math.min(Math.max(availableParallelism() - 1, 1), MOST_SHARDS_BY_DEFAULT);
   return {
     ...settings,
@@ -51,7 +72,10 @@ export function loadConfig(flags: { config?: string } = {}, env: NodeJS.ProcessE
     })),
     queues,
     shaping,
+    policy,
+    policySource: policy === undefined ? undefined : readPolicy(policy),
     queueRules: loadQueueRules(queues),
+    basePath: pathConfigSchema.parse({}),
     pathConfig: loadShaping(shaping),
   };
 }

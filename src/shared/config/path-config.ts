@@ -61,6 +61,10 @@ export const pathKeys = {
     '60s',
     'An unused connection is closed after this. A throttle wait this long sends the mail back to its scheduled queue.',
   ),
+  dispatcher_progress_watchdog_timeout: optionalKey(
+    timeout,
+    'A connection that spends this long opening, or on one message, is cut off and its mail requeued without using an attempt. By default 600 s for a custom protocol; SMTP has a time-out for every step.',
+  ),
   system_shutdown_timeout: optionalKey(duration, 'A shorter `shutdown_timeout` for the connections of this path.'),
 };
 

@@ -1,49 +1,52 @@
-import { isIP } from 'node:net';
-import type { z } from 'zod';
-import { normalizeDomain } from '../net/domain.js';
-import { type Endpoint, parseEndpoint } from '../net/endpoint.js';
+import { isAbsolute } from 'node:path';
+import { z } from 'zod';
+import { checkPathTemplate } from '../templates/path-template.js';
+import { protocol } from './protocol-config.js';
 import { key, optionalKey, table, validate } from './table.js';
-import { duration, list, parsed, text, timeout } from './values.js';
-
-/** One entry of an `mx_list`. The host is a name to look up, an IP address, or the path of a Unix socket. */
-export interface ListedHost extends Endpoint {
-  /** For certificate checks and logs. */
-  name: string;
-  /** Its part of the site name. */
-  label: string;
-}
-
-const namedAddress = table({ name: text, addr: text });
-
-function parseTarget(target: string): Endpoint {
-  const endpoint = target.startsWith('/') ? { host: target, port: undefined } : parseEndpoint(target);
-  if (endpoint.port === 0) throw new Error(`"${target}" has port 0`);
-  return endpoint;
-}
-
-const listedHost = parsed((input: string | { name: string; addr: string }): ListedHost => {
-  if (typeof input === 'string') {
-    const endpoint = parseTarget(input.trim());
-    return { ...endpoint, name: endpoint.host, label: input.trim() };
-  }
-  const { name, addr } = validate(namedAddress, input, '');
-  const endpoint = parseTarget(addr);
-  if (!isIP(endpoint.host) && !addr.startsWith('/')) throw new Error(`addr "${addr}" is not an IP address`);
-  return { ...endpoint, name: normalizeDomain(name), label: addr };
-});
-
-const protocol = table({
-  smtp: table({ mx_list: list(listedHost).prefault([]) }).prefault({}),
-});
+import { duration, list, oneOf, rate, text, timeout } from './values.js';
 
 export const queueKeys = {
+  egress_pool: key(
+    oneOf('unspecified'),
+    'unspecified',
+    'The pool to send from. The built-in one lets the system pick the address.',
+  ),
   max_age: key(duration, '7 days', 'How long a message may live, counted from when it was accepted.'),
   retry_interval: key(timeout, '20m', 'The wait after the first failure. It doubles after each further one.'),
   max_retry_interval: optionalKey(timeout, 'A ceiling on the doubled wait.'),
+  max_message_rate: optionalKey(rate, 'A limit on promotion. Each queue has a bucket of its own.'),
   protocol: key(protocol, {}, 'How mail is delivered. By default, over SMTP to the MX hosts of the domain.'),
   provider_name: optionalKey(text, 'A label for log records.'),
   reap_interval: key(timeout, '10m', 'An empty queue is forgotten after this long.'),
+  refresh_strategy: key(
+    oneOf('Ttl', 'Epoch'),
+    'Ttl',
+    'When a policy is asked again for this config: `Ttl` after `refresh_interval`, `Epoch` only after a reload.',
+  ),
+  refresh_interval: key(timeout, '60s', 'See `refresh_strategy`.'),
+  strategy: optionalKey(oneOf('SingletonTimerWheel', 'SingletonTimerWheelV2', 'TimerWheel', 'SkipList'), 'Ignored.'),
+  timerwheel_tick_interval: optionalKey(duration, 'Ignored.'),
+  shrink_policy: optionalKey(list(z.unknown()), 'Ignored.'),
 };
 
 export const queueConfigSchema = table(queueKeys);
 export type QueueConfig = z.output<typeof queueConfigSchema>;
+export type QueueConfigInput = z.input<typeof queueConfigSchema>;
+
+/** Makes a maildir path absolute, and checks its template. `folder` holds the file that gave the keys. */
+export function locateQueueFiles<Keys extends Partial<QueueConfig>>(keys: Keys, folder: string): Keys {
+  if (keys.protocol?.kind !== 'maildir') return keys;
+  const { path } = keys.protocol;
+  checkPathTemplate(path);
+  return { ...keys, protocol: { ...keys.protocol, path: isAbsolute(path) ? path : `${folder}/${path}` } };
+}
+
+const made = new WeakSet<object>();
+
+/** Checks what a policy gave. A config that this function made is passed as it is. */
+export function makeQueueConfig(keys: unknown, folder: string): QueueConfig {
+  if (made.has(keys as object)) return keys as QueueConfig;
+  const config = Object.freeze(locateQueueFiles(validate(queueConfigSchema, keys, 'queue config'), folder));
+  made.add(config);
+  return config;
+}

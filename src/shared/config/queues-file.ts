@@ -1,21 +1,137 @@
+import { dirname } from 'node:path';
+import { z } from 'zod';
+import { describeError } from '../errors.js';
+import { checkMeta } from '../message/meta.js';
 import { normalizeDomain } from '../net/domain.js';
-import { queueConfigSchema, queueKeys } from './queue-config.js';
-import type { QueueRules } from './queue-rules.js';
+import { parseEndpoint } from '../net/endpoint.js';
+import type { QueueRules, Scope } from '../queues/rules.js';
+import { locateQueueFiles, queueConfigSchema, queueKeys } from './queue-config.js';
 import { readDataFile } from './read-file.js';
-import { layer, table, validate } from './table.js';
-import { named } from './values.js';
+import { configError, formatPath, layer, optionalKey, table, validate } from './table.js';
+import { flag, headerName, list, named, rate, scalar, text } from './values.js';
 
-const fileSchema = table({ queue: named(table(layer(queueKeys))).optional() });
+const tenantName = scalar((name) => {
+  checkMeta('tenant', name);
+  return name;
+});
 
-/** Later files are laid over earlier ones, key by key. */
-export function loadQueueRules(files: readonly string[]): QueueRules {
-  const rules: QueueRules = { base: queueConfigSchema.parse({}), domains: new Map() };
-  for (const file of files) {
-    for (const [name, keys] of Object.entries(validate(fileSchema, readDataFile(file), file).queue ?? {})) {
-      const domain = normalizeDomain(name.trim());
-      if (domain === 'default') Object.assign(rules.base, keys);
-      else rules.domains.set(domain, { ...rules.domains.get(domain), ...keys });
+const routingDomain = scalar((value) => {
+  parseEndpoint(value);
+  return value;
+});
+
+export const queuesFileKeys = {
+  scheduling_header: optionalKey(
+    headerName,
+    'A header whose JSON sets the scheduling constraints. It is always removed.',
+  ),
+  tenant_header: optionalKey(headerName, 'A header that names the tenant, which must have a `tenant` table.'),
+  remove_tenant_header: optionalKey(flag, 'Remove it. False by default.'),
+  campaign_header: optionalKey(headerName, 'A header that names the campaign.'),
+  remove_campaign_header: optionalKey(flag, 'Remove it. False by default.'),
+  default_tenant: optionalKey(tenantName, 'The tenant of a message that names none.'),
+};
+
+const anyTables = named(z.unknown());
+const fileSchema = table({ ...queuesFileKeys, tenant: anyTables.optional(), queue: anyTables.optional() });
+const sharedKeys = { ...layer(queueKeys), overall_max_message_rate: rate.optional() };
+const queueTable = table({ ...sharedKeys, routing_domain: routingDomain.optional() });
+const tenantTable = table({ ...sharedKeys, require_authz: list(text).optional(), campaigns: anyTables.optional() });
+
+type TableKeys = z.output<typeof queueTable> & z.output<typeof tenantTable>;
+
+function isTable(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function domainKey(typed: string): string {
+  const name = typed.trim();
+  return name.startsWith('*.') ? `*.${normalizeDomain(name.slice(2))}` : normalizeDomain(name);
+}
+
+/** Lays one file's tables over those of the files before it. */
+class FileReader {
+  readonly #file: string;
+
+  constructor(file: string) {
+    this.#file = file;
+  }
+
+  readInto(rules: QueueRules): void {
+    const { tenant = {}, queue = {}, ...headers } = validate(fileSchema, readDataFile(this.#file), this.#file);
+    Object.assign(rules.headers, headers);
+    for (const [name, data] of Object.entries(tenant)) this.#readTenant(rules.tenants, ['tenant', name], data);
+    for (const [name, data] of Object.entries(queue)) this.#readQueue(rules.domains, ['queue', domainKey(name)], data);
+  }
+
+  #readTenant(tenants: Map<string, Scope>, path: string[], data: unknown): void {
+    validate(tenantName, path.at(-1), this.#file, path);
+    const { campaigns = {}, ...keys } = validate(tenantTable, data, this.#file, path);
+    const { children } = this.#merge(tenants, path, keys);
+    for (const [name, campaign] of Object.entries(campaigns)) {
+      const campaignPath = [...path, 'campaigns', name];
+      // KumoMTA accepts the other keys here and gives them no effect.
+      const { overall_max_message_rate } = validate(queueTable, campaign, this.#file, campaignPath);
+      this.#merge(children, campaignPath, { overall_max_message_rate });
     }
   }
+
+  // Under a domain, a table that is not a key is a tenant. Under that tenant, it is a campaign.
+  #readQueue(scopes: Map<string, Scope>, path: string[], data: unknown): void {
+    const entries = Object.entries(validate(anyTables, data, this.#file, path));
+    const isChild = ([name, value]: [string, unknown]): boolean =>
+      path.length < 4 && isTable(value) && !Object.hasOwn(queueTable.shape, name);
+    const keys = validate(queueTable, Object.fromEntries(entries.filter((entry) => !isChild(entry))), this.#file, path);
+    const { children } = this.#merge(scopes, path, keys);
+    for (const [name, child] of entries.filter(isChild)) this.#readQueue(children, [...path, name], child);
+  }
+
+  #merge(scopes: Map<string, Scope>, path: string[], given: TableKeys): Scope {
+    const { routing_domain: route, overall_max_message_rate: overallRate, require_authz: authz, ...keys } = given;
+    const name = path.at(-1) as string;
+    const scope: Scope = scopes.get(name) ?? { label: formatPath(path), keys: {}, children: new Map() };
+    scopes.set(name, scope);
+    try {
+      Object.assign(scope.keys, locateQueueFiles(keys, dirname(this.#file)));
+    } catch (error) {
+      throw configError(this.#file, [...path, 'protocol'], describeError(error));
+    }
+    scope.routingDomain = route ?? scope.routingDomain;
+    scope.overallRate = overallRate ?? scope.overallRate;
+    scope.requireAuthz = authz ?? scope.requireAuthz;
+    return scope;
+  }
+}
+
+function allScopes(scopes: Map<string, Scope>): Scope[] {
+  return [...scopes.values()].flatMap((scope) => [scope, ...allScopes(scope.children)]);
+}
+
+// TOML reads `[queue.example.com]` as the domain "example" with a tenant "com", and nothing would ever match it.
+function checkForUnquotedDomains({ domains, tenants }: QueueRules, files: readonly string[]): void {
+  for (const [domain, { children }] of domains) {
+    const stray = [...children.keys()].find((name) => !tenants.has(name));
+    if (stray === undefined || domain === 'default' || domain.includes('.')) continue;
+    const cause = `there is no tenant "${stray}"; if this is a domain, put it in quotes`;
+    throw configError(files.join(', '), ['queue', domain, stray], cause);
+  }
+}
+
+/** Later files are laid over earlier ones, key by key. A list, and `protocol`, is replaced whole. */
+export function loadQueueRules(files: readonly string[]): QueueRules {
+  const base = queueConfigSchema.parse({});
+  const rules: QueueRules = {
+    headers: {},
+    base,
+    domains: new Map(),
+    tenants: new Map(),
+    touchesMessages: false,
+    hasOverallRates: false,
+  };
+  for (const file of files) new FileReader(file).readInto(rules);
+  checkForUnquotedDomains(rules, files);
+  const scopes = [rules.domains, rules.tenants].flatMap(allScopes);
+  rules.touchesMessages = Object.keys(rules.headers).length > 0 || scopes.some(({ routingDomain }) => routingDomain);
+  rules.hasOverallRates = scopes.some(({ overallRate }) => overallRate);
   return rules;
 }

@@ -2,7 +2,7 @@
 import { isIP } from 'node:net';
 import type { z } from 'zod';
 import { parseEndpoint } from '../net/endpoint.js';
-import { type ListenAddress, smtpListenerSchema } from './listener-config.js';
+import { httpListenerKeys, type ListenAddress, smtpListenerSchema } from './listener-config.js';
 import { key, optionalKey, table } from './table.js';
 import { duration, hostName, integer, list, reserve, scalar, size, text, timeout } from './values.js';
 
@@ -34,6 +34,8 @@ export const dnsKeys = {
 
 export const serverKeys = {
   hostname: optionalKey(hostName, "This server's name in greetings, EHLO and headers. By default, the machine's."),
+  policy: optionalKey(text, 'A policy module: `.ts`, `.js` or `.mjs`.'),
+  policy_timeout: key(timeout, '10s', 'How long a policy handler may take to answer.'),
   queues: key(list(text), [], 'Queues files. Later ones are laid over earlier ones.'),
   shaping: key(list(text), [], 'Shaping files. Later ones are laid over earlier ones.'),
   max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
@@ -42,6 +44,7 @@ export const serverKeys = {
   logs: table(logKeys).prefault({}),
   dns: table(dnsKeys).prefault({}),
   smtp_listener: list(smtpListenerSchema).prefault([{}]),
+  http_listener: table(httpListenerKeys).prefault({}),
 };
 
 export const serverSchema = table(serverKeys);

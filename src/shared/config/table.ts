@@ -11,7 +11,7 @@ export function optionalKey<T extends z.ZodType>(type: T, description: string): 
   return type.optional().describe(description);
 }
 
-function editDistance(a: string, b: string): number {
+export function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);
   for (let i = 0; i < a.length; i++) {
     const next = [i + 1];

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { describeError } from '../errors.js';
 import { parseRate } from '../limits/rate.js';
+import { isHeaderName } from '../message/headers.js';
 import { parseCidr } from '../net/cidr.js';
 import { isHostName, normalizeDomain } from '../net/domain.js';
 import { parseDuration } from '../time/duration.js';
@@ -35,6 +36,8 @@ export const text = scalar((value) => {
   if (value === '' || /\p{Cc}/u.test(value)) throw new Error('expected one line of text');
   return value;
 });
+
+export const headerName = text.refine(isHeaderName, 'this is not a header name');
 
 export const flag = scalar<boolean, boolean>((value) => {
   if (!/^(true|false)$/i.test(value)) throw new Error(`"${value}" is not true or false`);

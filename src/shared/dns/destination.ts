@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import type { ListedHost } from '../config/queue-config.js';
+import type { ListedHost } from '../config/protocol-config.js';
 import { formatEndpoint } from '../net/endpoint.js';
 import { siteName } from './site-name.js';
 

@@ -1,3 +1,7 @@
+/** What last gave a message its queue and due time. The order is part of the spool's format. */
+export const CHANGES = ['received', 'deferred', 'throttled', 'rebound'] as const;
+export type Change = (typeof CHANGES)[number];
+
 /**
  * A message as the queues know it: everything but the body. The message's bytes are `head` followed by
  * the stored body from `bodyOffset` on, so the recipients of one transaction share a body and differ in their heads.
@@ -9,6 +13,8 @@ export interface Entry {
   dueAtMs: number;
   /** Replaces the queue's `max_age` when set. */
   expiresAtMs: number | undefined;
+  lastChange: Change;
+  changedAtMs: number;
   /** Failed attempts so far. */
   attempts: number;
   sender: string;
@@ -18,8 +24,8 @@ export interface Entry {
   /** Scheduling constraints as JSON, or empty. */
   scheduling: string;
   head: Buffer;
-  readonly bodyId: string;
-  readonly sharesBody: boolean;
+  bodyId: string;
+  sharesBody: boolean;
   bodyOffset: number;
   /** Bytes in the whole message. */
   size: number;

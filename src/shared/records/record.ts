@@ -3,7 +3,7 @@ import type { Entry } from '../message/entry.js';
 import type { SmtpResponse } from '../smtp/response.js';
 
 export type RecordType =
-  'Reception' | 'Delivery' | 'TransientFailure' | 'Bounce' | 'Expiration' | 'Delayed' | 'Rejection';
+  'Reception' | 'Delivery' | 'TransientFailure' | 'Bounce' | 'Expiration' | 'Delayed' | 'AdminRebind' | 'Rejection';
 
 export interface TlsDetails {
   cipher: string;
@@ -42,6 +42,8 @@ export function renderPlace(place: Place): RenderedPlace {
     session_id: place.sessionId,
   }).slice(1, -1) as RenderedPlace;
 }
+
+export const NOWHERE = renderPlace({});
 
 export type Subject = Pick<
   Entry,

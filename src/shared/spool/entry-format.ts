@@ -1,10 +1,10 @@
 /** An entry's bytes in the spool and on the rings. Any change here needs a new format version and a migration. */
 import { crc32 } from 'node:zlib';
 import { ByteReader, type ByteWriter } from '../bytes.js';
-import { type Entry, NO_BYTES } from '../message/entry.js';
+import { CHANGES, type Entry, NO_BYTES } from '../message/entry.js';
 
 /** Offsets of the fixed fields, from which the spool writer builds keys without decoding the rest. */
-export const FIELD = { due: 4, id: 10, created: 26, expires: 32, bodyId: 38, flags: 54, queue: 67 } as const;
+export const FIELD = { due: 4, id: 10, created: 26, expires: 32, bodyId: 38, flags: 54, queue: 74 } as const;
 export const FLAG = { sharesBody: 1, is8bit: 2, hasDotLines: 4 } as const;
 
 /** Writes the entry after its length, as `ByteWriter.bytes` would. */
@@ -17,6 +17,7 @@ export function writeEntry(writer: ByteWriter, entry: Entry): void {
   writer.u32(0).u32(0).u48(Math.ceil(entry.dueAtMs)).id(entry.id);
   writer.u48(entry.createdAtMs).u48(entry.expiresAtMs ?? 0);
   writer.id(entry.bodyId).u8(flags).u32(entry.bodyOffset).u32(entry.size).u32(entry.attempts);
+  writer.u8(CHANGES.indexOf(entry.lastChange)).u48(entry.changedAtMs);
   writer.text(entry.queue).text(entry.sender).u32(entry.recipients.length);
   for (const recipient of entry.recipients) writer.text(recipient);
   writer.text(entry.meta).text(entry.scheduling).bytes(entry.head);
@@ -40,6 +41,8 @@ export function readEntry(bytes: Buffer): Entry {
   const bodyOffset = reader.u32();
   const size = reader.u32();
   const attempts = reader.u32();
+  const lastChange = CHANGES[reader.u8()] ?? 'deferred';
+  const changedAtMs = reader.u48();
   const queue = reader.text();
   const sender = reader.text();
   const recipients: string[] = [];
@@ -53,6 +56,8 @@ export function readEntry(bytes: Buffer): Entry {
     queue,
     dueAtMs,
     expiresAtMs,
+    lastChange,
+    changedAtMs,
     attempts,
     sender,
     recipients,

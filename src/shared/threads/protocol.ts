@@ -7,6 +7,7 @@
  * Rare events, such as start and stop, go as plain messages.
  */
 import type { Config } from '../config/load.js';
+import type { RebindBatch, RebindResult } from './rebind.js';
 
 /** Main to spool: the first byte of a frame. */
 export const REQUEST = {
@@ -63,5 +64,21 @@ export interface ShardSetup {
   reports: SharedArrayBuffer;
 }
 
-export type ShardCommand = { kind: 'stop' };
-export type ShardEvent = { kind: 'ready' };
+/** What the main thread can ask of a shard. */
+export interface ShardService {
+  /** Loads a new config and its policy, without using them yet. */
+  prepareReload(config: Config): Promise<void>;
+  commitReload(): void;
+  /** Resolves when the batch is on disk. */
+  rebind(batch: RebindBatch): Promise<RebindResult>;
+  /** Drains, and ends the thread instead of answering. */
+  stop(): Promise<void>;
+}
+
+export interface ShardCall {
+  id: number;
+  method: keyof ShardService;
+  args: unknown[];
+}
+
+export type ShardEvent = { kind: 'ready' } | { kind: 'answer'; id: number; value?: unknown; error?: string };

@@ -1,6 +1,9 @@
 import type { RenderedPlace } from '../../shared/records/record.js';
+import type { Clock } from '../../shared/time/clock.js';
+import { Deadline } from '../../shared/time/deadline.js';
+import { formatDuration } from '../../shared/time/duration.js';
 import type { Message } from '../scheduled/message.js';
-import type { Link, LinkOwner, Opening, Outcome, Protocol } from './protocol.js';
+import type { Batching, Link, LinkOwner, Opening, Outcome, Protocol } from './protocol.js';
 
 /** What a connection needs of its ready queue. */
 export interface Dispatcher {
@@ -8,13 +11,14 @@ export interface Dispatcher {
   onOpening(opening: Opening, place: RenderedPlace): void;
   /** The connection is free. It is answered by `hand`, now or later. */
   onIdle(connection: Connection): void;
-  onLost(connection: Connection): void;
+  /** Ends its wait for a message, if it is waiting. */
+  recall(connection: Connection): void;
   onOutcomes(message: Message, outcomes: Outcome[], place: RenderedPlace): void;
   mayCarryOn(connection: Connection): boolean;
   onClosing(): void;
 }
 
-/** The life of one lease: open a link, carry messages one at a time, and close. */
+/** The life of one lease: open a link, carry messages, and close. */
 export class Connection implements LinkOwner {
   /** Messages attempted since the link was last opened. */
   carried = 0;
@@ -22,34 +26,48 @@ export class Connection implements LinkOwner {
   idleSinceMs = 0;
   isSending = false;
   readonly #dispatcher: Dispatcher;
+  readonly #clock: Clock;
   readonly #link: Link;
+  readonly #batching: Batching | undefined;
+  readonly #watchdogMs: number | undefined;
+  readonly #watchdog: Deadline;
+  #wasStuck = false;
   #receive: ((message: Message | undefined) => void) | undefined;
 
-  constructor(dispatcher: Dispatcher, protocol: Protocol) {
+  constructor(dispatcher: Dispatcher, protocol: Protocol, clock: Clock, watchdogMs: number | undefined) {
     this.#dispatcher = dispatcher;
+    this.#clock = clock;
     this.#link = protocol.createLink(this);
+    this.#batching = protocol.batching;
+    this.#watchdogMs = watchdogMs ?? protocol.watchdogMs;
+    this.#watchdog = new Deadline(clock, () => {
+      this.#wasStuck = true;
+      this.abort(`no progress for ${formatDuration(this.#watchdogMs ?? 0)}`);
+    });
   }
 
-  async run(now: () => number): Promise<void> {
+  async run(): Promise<void> {
     const link = this.#link;
     for (;;) {
       const opening = await link.open();
+      this.#watchdog.clear();
       this.#dispatcher.onOpening(opening, link.place);
       if (opening.kind !== 'open') break;
       this.carried = 0;
-      this.openedAtMs = now();
+      this.openedAtMs = this.#clock.monotonic();
       await this.#carry();
       // A link that is lost before its first message would be reopened for ever.
       if (link.isUsable || this.carried === 0) break;
       await link.close();
     }
+    this.#watchdog.dispose();
     this.#dispatcher.onClosing();
     await link.close();
   }
 
-  /** Answers `onIdle`. Without a message, the connection closes. */
+  /** Answers `onIdle`. Without a message, the connection sends what it has gathered, or closes. */
   hand(message: Message | undefined): void {
-    this.isSending = message !== undefined;
+    this.isSending ||= message !== undefined;
     this.#receive?.(message);
   }
 
@@ -57,26 +75,62 @@ export class Connection implements LinkOwner {
     this.#link.abort(reason);
   }
 
-  mayDial(): Promise<boolean> {
-    return this.#dispatcher.mayDial();
+  async mayDial(): Promise<boolean> {
+    this.#watchdog.clear();
+    const mayDial = await this.#dispatcher.mayDial();
+    this.#watch();
+    return mayDial;
   }
 
   onLost(): void {
-    this.#dispatcher.onLost(this);
+    this.#dispatcher.recall(this);
   }
 
   // The first message is tried even on a link that has just been lost, so that such a peer earns a deferral.
   async #carry(): Promise<void> {
     do {
-      const message = await new Promise<Message | undefined>((resolve) => {
-        this.#receive = resolve;
-        this.#dispatcher.onIdle(this);
-      });
-      if (message === undefined) return;
-      const outcomes = await this.#link.send(message.entry);
+      const first = await this.#next();
+      if (first === undefined) return;
+      const batch = this.#batching === undefined ? [first] : await this.#gather(first, this.#batching);
+      this.#watch();
+      const results = await this.#link.send(batch.map(({ entry }) => entry));
+      this.#watchdog.clear();
       this.isSending = false;
-      this.carried++;
-      this.#dispatcher.onOutcomes(message, outcomes, this.#link.place);
+      this.carried += batch.length;
+      for (const [index, message] of batch.entries()) {
+        const outcomes = results[index] ?? [];
+        if (this.#wasStuck) for (const outcome of outcomes) Object.assign(outcome, { reason: 'DispatcherDrop' });
+        this.#dispatcher.onOutcomes(message, outcomes, this.#link.place);
+      }
     } while (this.#link.isUsable && this.#dispatcher.mayCarryOn(this));
+  }
+
+  #next(): Promise<Message | undefined> {
+    return new Promise((resolve) => {
+      this.#receive = resolve;
+      this.#dispatcher.onIdle(this);
+    });
+  }
+
+  async #gather(first: Message, { size, leastSize, latencyMs }: Batching): Promise<Message[]> {
+    const batch = [first];
+    const endMs = this.#clock.monotonic() + latencyMs;
+    const patience = new Deadline(this.#clock, () => this.#dispatcher.recall(this));
+    while (batch.length < size) {
+      const next = this.#next();
+      // Once the batch is large enough, it takes only what is there already.
+      if (batch.length >= leastSize) this.#dispatcher.recall(this);
+      else patience.setAt(endMs);
+      const message = await next;
+      if (message === undefined) break;
+      batch.push(message);
+    }
+    patience.dispose();
+    return batch;
+  }
+
+  #watch(): void {
+    this.#wasStuck = false;
+    if (this.#watchdogMs !== undefined) this.#watchdog.set(this.#watchdogMs);
   }
 }

@@ -9,7 +9,6 @@ export interface Lane {
   /** Its hold on `max_ready`. */
   readonly slots: Slots;
   isInRotation: boolean;
-  isRetired: boolean;
 }
 
 /** The memory that a shard's ready queues share. */
@@ -50,24 +49,24 @@ export class Lanes {
   }
 
   get isInUse(): boolean {
-    return this.#size > 0 || this.#wakers.size > 0;
+    return this.#wakers.size > 0;
   }
 
   /** `onRoom` is called when a lane that was refused should try again. */
   open(onRoom: () => void): Lane {
     const slots = this.#ports.limiter.slots(`max_ready ${this.#name}`, this.#maxReady, { onTurn: onRoom });
-    const lane: Lane = { messages: new Fifo(), slots, isInRotation: false, isRetired: false };
+    const lane: Lane = { messages: new Fifo(), slots, isInRotation: false };
     this.#wakers.set(lane, onRoom);
     return lane;
   }
 
-  /** The lane takes no more mail, and closes when what it has is gone. */
-  retire(lane: Lane): void {
-    lane.isRetired = true;
+  /** Returns the mail that was in the lane. */
+  close(lane: Lane): Message[] {
+    const messages = this.extract(lane, () => true);
     this.#wakers.delete(lane);
     this.#heldBack.delete(lane);
-    if (lane.messages.length === 0) lane.slots.close();
-    else lane.slots.stopWaiting();
+    lane.slots.close();
+    return messages;
   }
 
   /** While shut, mail stays due in the scheduled queues. */
@@ -116,7 +115,6 @@ export class Lanes {
       lane.slots.release();
       this.#count(-1, -message.footprint);
     }
-    if (lane.isRetired && lane.messages.length === 0) lane.slots.close();
     if (this.#heldBack.size > 0) this.#wakeHeldBack();
   }
 

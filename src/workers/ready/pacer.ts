@@ -17,10 +17,10 @@ export class Pacer {
   #bookedAtMs: number | undefined;
   #lastWaitedSlotMs = -Infinity;
 
-  constructor(throttle: Throttle, clock: Clock) {
+  constructor(throttle: Throttle, clock: Clock, latestUseMs = LATEST_USE_MS) {
     this.#throttle = throttle;
     this.#clock = clock;
-    this.#latestUseMs = Math.max(LATEST_USE_MS, throttle.rate.periodMs / throttle.rate.count / 50);
+    this.#latestUseMs = Math.max(latestUseMs, throttle.rate.periodMs / throttle.rate.count / 50);
   }
 
   /** Zero if the event may happen now, and then it must. Otherwise the wait, which is booked if under `longestWaitMs`. */

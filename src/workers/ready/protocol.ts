@@ -6,10 +6,11 @@ import type { SmtpResponse } from '../../shared/smtp/response.js';
 
 export type Verdict = 'delivered' | 'deferred' | 'bounced';
 
-export interface Outcome {
+export interface Outcome extends Failure {
   verdict: Verdict;
   recipients: string[];
-  response: SmtpResponse;
+  /** In place of the backoff. */
+  retryAfterMs?: number;
 }
 
 /** Permanent if the code is 5xx. */
@@ -41,13 +42,23 @@ export interface Link {
   readonly place: RenderedPlace;
   /** Called again, after `close`, if the link was lost while mail still waits. */
   open(): Promise<Opening>;
-  /** A recipient that is in no outcome was not tried. */
-  send(entry: Entry): Promise<Outcome[]>;
+  /** Gives each entry's outcomes. A recipient that is in none was not tried. Without `batching` there is one entry. */
+  send(entries: Entry[]): Promise<Outcome[][]>;
   close(): Promise<void>;
   /** Makes whatever is in progress fail now. */
   abort(reason: string): void;
 }
 
+export interface Batching {
+  size: number;
+  /** A smaller batch waits up to `latencyMs` for more. */
+  leastSize: number;
+  latencyMs: number;
+}
+
 export interface Protocol {
+  readonly batching?: Batching;
+  /** For a protocol that has no deadlines of its own. */
+  readonly watchdogMs?: number;
   createLink(owner: LinkOwner): Link;
 }

@@ -40,6 +40,8 @@ export interface ReadyQueueSetup {
 
 /** This shard's due mail for one source and site, and the connections that drain it. Its limits are the node's. */
 export class ReadyQueue implements Dispatcher {
+  readonly name: string;
+  readonly config: PathConfig;
   readonly lanes: Lanes;
   readonly #setup: ReadyQueueSetup;
   readonly #leases: Leases;
@@ -61,6 +63,8 @@ export class ReadyQueue implements Dispatcher {
     const { name, config, ports } = setup;
     const pacer = (kind: string, rate: Rate | undefined): Pacer | undefined =>
       rate && new Pacer(ports.limiter.throttle(`${kind} ${name}`, rate), ports.clock);
+    this.name = name;
+    this.config = config;
     this.#setup = setup;
     this.lanes = new Lanes(ports, setup.budget, name, config.max_ready);
     this.#leases = new Leases(
@@ -89,16 +93,18 @@ export class ReadyQueue implements Dispatcher {
     return messages;
   }
 
-  retire(lane: Lane): void {
-    this.lanes.retire(lane);
+  /** Returns the mail that was in the lane. */
+  retire(lane: Lane): Message[] {
+    const messages = this.lanes.close(lane);
     this.#dispatch();
+    return messages;
   }
 
   /** Lets the messages in flight finish, for a while, and closes every connection. Waiting mail stays in the spool. */
   async stop(longestMs: number): Promise<void> {
     const abort = (): void => this.#abortConnections(() => true);
     const deadline = new Deadline(this.#setup.ports.clock, abort);
-    deadline.set(Math.min(longestMs, this.#setup.config.system_shutdown_timeout ?? Infinity));
+    deadline.set(Math.min(longestMs, this.config.system_shutdown_timeout ?? Infinity));
     await new Promise<void>((resolve) => {
       this.#onStopped = resolve;
       this.#abortConnections((connection) => !connection.isSending && !this.#idle.includes(connection));
@@ -138,7 +144,7 @@ export class ReadyQueue implements Dispatcher {
     this.#dispatch();
   }
 
-  onLost(connection: Connection): void {
+  recall(connection: Connection): void {
     const index = this.#idle.indexOf(connection);
     if (index >= 0) this.#idle.splice(index, 1)[0]?.hand(undefined);
   }
@@ -148,7 +154,7 @@ export class ReadyQueue implements Dispatcher {
   }
 
   mayCarryOn(connection: Connection): boolean {
-    if (connection.carried >= this.#setup.config.max_deliveries_per_connection) return false;
+    if (connection.carried >= this.config.max_deliveries_per_connection) return false;
     const hasHadItsTurn = this.#setup.ports.clock.monotonic() - connection.openedAtMs >= TURN_MS;
     if (!hasHadItsTurn || this.#closing > 0 || !this.#leases.shouldYield()) return true;
     this.#leases.stopWaiting();
@@ -214,8 +220,8 @@ export class ReadyQueue implements Dispatcher {
   }
 
   #closeIdle(nowMs: number): number {
-    const { idle_timeout: timeoutMs } = this.#setup.config;
-    const limitMs = this.#leases.isWanted() ? Math.min(WANTED_IDLE_MS, timeoutMs) : timeoutMs;
+    const { idle_timeout: timeoutMs } = this.config;
+    const limitMs = this.#leases.isWanted() || !this.lanes.isInUse ? Math.min(WANTED_IDLE_MS, timeoutMs) : timeoutMs;
     // Mail that waits for its rate keeps one connection.
     while (this.#idle.length > (this.lanes.size > 0 ? 1 : 0)) {
       const waitMs = (this.#idle[0] as Connection).idleSinceMs + limitMs - nowMs;
@@ -243,9 +249,9 @@ export class ReadyQueue implements Dispatcher {
 
   async #runConnection(): Promise<void> {
     const { protocol, ports } = this.#setup;
-    const connection = new Connection(this, protocol);
+    const connection = new Connection(this, protocol, ports.clock, this.config.dispatcher_progress_watchdog_timeout);
     this.#connections.add(connection);
-    await connection.run(() => ports.clock.monotonic());
+    await connection.run();
     if (connection.openedAtMs > 0) await sleep(ports.clock, LEASE_COOLING_MS);
     this.#connections.delete(connection);
     this.#closing--;

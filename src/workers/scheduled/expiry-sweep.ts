@@ -1,13 +1,12 @@
 import type { Entry } from '../../shared/message/entry.js';
 import type { Position } from '../../shared/spool/reader.js';
+import type { Lifetime } from './retry.js';
 import type { Window } from './window.js';
 
 const ENTRIES_PER_STEP = 500;
 const SHORTEST_REST_MS = 1000;
 // A long queue rests longer between sweeps, which keeps them to a few percent of a core.
 const REST_MS_PER_STEP = 25;
-
-type Lifetime = Pick<Entry, 'createdAtMs' | 'expiresAtMs'>;
 
 /** Finds the expired mail in a queue that is held up. It reads only the schedule, a step at a time. */
 export class ExpirySweep {
@@ -31,14 +30,19 @@ export class ExpirySweep {
   /** Says that nothing is known of when the queue's mail expires. */
   reset(nowMs: number): void {
     this.#earliestExpiryMs = 0;
+    this.#position = undefined;
     this.#restUntilMs = nowMs + SHORTEST_REST_MS;
   }
 
-  /** Returns whether the message has expired. If not, a sweep will be due when it does. */
+  /** A sweep will be due when this message expires. */
+  note(message: Lifetime): void {
+    this.#earliestExpiryMs = Math.min(this.#earliestExpiryMs, this.#expiryOf(message));
+  }
+
+  /** Returns whether the message has expired. If not, it is noted. */
   check(message: Lifetime, nowMs: number): boolean {
-    const expiryMs = this.#expiryOf(message);
-    if (expiryMs <= nowMs) return true;
-    this.#earliestExpiryMs = Math.min(this.#earliestExpiryMs, expiryMs);
+    if (this.#expiryOf(message) <= nowMs) return true;
+    this.note(message);
     return false;
   }
 

@@ -1,19 +1,43 @@
-import type { Reason } from '../../shared/message/reason.js';
-import { type RecordFormatter, type RecordType, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
-import { response, type SmtpResponse } from '../../shared/smtp/response.js';
-import { formatDuration } from '../../shared/time/duration.js';
+import { andThen } from '../../shared/maybe.js';
+import type { Change } from '../../shared/message/entry.js';
+import { delayedResponse, type Reason } from '../../shared/message/reason.js';
+import { nextAllowed } from '../../shared/message/scheduling.js';
+import { STOP_ON_ANY } from '../../shared/policy/events.js';
+import { Message as PolicyMessage } from '../../shared/policy/message.js';
+import {
+  NOWHERE,
+  type RecordFormatter,
+  type RecordType,
+  type RenderedPlace,
+  renderPlace,
+} from '../../shared/records/record.js';
+import { formatResponse, INTERNAL, response, type SmtpResponse } from '../../shared/smtp/response.js';
 import type { Failure, Outcome, Verdict } from '../ready/protocol.js';
 import type { Ports } from '../shard/ports.js';
+import { draftOf } from './drafts.js';
 import type { Message } from './message.js';
 import { backoffMs, expiryOf, type Plan, planDelay, planRetry } from './retry.js';
 
-export const NOWHERE = renderPlace({});
 const LOCALHOST = renderPlace({ site: 'localhost' });
 const RECORD_TYPES: Record<Verdict, RecordType> = {
   delivered: 'Delivery',
   deferred: 'TransientFailure',
   bounced: 'Bounce',
 };
+const THROTTLED = response(451, `4.4.1 ${INTERNAL}ready queue throttled`);
+const NOT_TRIED = response(452, `4.5.3 ${INTERNAL}some recipients could not go on this connection`);
+const LONGEST_UNSTATED_WAIT_S = 60;
+
+/** A message's way back to a scheduled queue. */
+interface Requeue {
+  response: SmtpResponse;
+  reasons: Reason[];
+  /** Whether it counts as a failed attempt. */
+  counts: boolean;
+  /** In place of the backoff. */
+  waitMs: number | undefined;
+  place: RenderedPlace;
+}
 
 /** Every way for a message to leave memory. Each writes its records first, then changes the spool. */
 export class Fates {
@@ -28,60 +52,118 @@ export class Fates {
   /** After an attempt. Only the recipients that were deferred or not tried stay on the message. */
   settle(message: Message, outcomes: readonly Outcome[], place: RenderedPlace): void {
     const { entry } = message;
-    const { store } = this.#ports;
-    if (outcomes.length === 0) return message.home.putBack(message);
-    let isDeferred = false;
-    for (const { verdict, recipients, response: reply } of outcomes) {
-      this.#log(RECORD_TYPES[verdict], message, reply, place, recipients);
-      if (verdict === 'deferred') isDeferred = true;
+    if (outcomes.length === 0) return message.home.putBack(message, 'PeerClosedConnection');
+    let deferral: Outcome | undefined;
+    for (const outcome of outcomes) {
+      const { verdict, recipients } = outcome;
+      this.log(RECORD_TYPES[verdict], message, outcome.response, place, recipients);
+      if (verdict === 'deferred') deferral ??= outcome;
       else if (recipients.length === entry.recipients.length) entry.recipients = [];
       else entry.recipients = entry.recipients.filter((recipient) => !recipients.includes(recipient));
     }
-    if (entry.recipients.length === 0) store.remove(entry.id, message);
-    else if (isDeferred) this.#retry(message, place);
-    else store.update(entry, message);
+    if (entry.recipients.length === 0) return this.#ports.store.remove(entry.id, message);
+    this.#requeue(message, {
+      response: deferral?.response ?? NOT_TRIED,
+      reasons: deferral === undefined ? ['TooManyRecipients'] : reasonsFor(message, deferral.reason),
+      counts: deferral?.reason !== 'DispatcherDrop',
+      waitMs: deferral?.retryAfterMs,
+      place,
+    });
   }
 
-  fail(message: Message, { response: reply }: Failure, place: RenderedPlace): void {
-    const verdict = reply.code >= 500 ? 'bounced' : 'deferred';
-    this.settle(message, [{ verdict, recipients: message.entry.recipients, response: reply }], place);
+  fail(message: Message, failure: Failure, place: RenderedPlace): void {
+    const verdict = failure.response.code >= 500 ? 'bounced' : 'deferred';
+    this.settle(message, [{ ...failure, verdict, recipients: message.entry.recipients }], place);
   }
 
   /** Holds a message back without counting an attempt. */
   delay(message: Message, reason: Reason, waitMs: number, place: RenderedPlace): void {
-    const plan = planDelay(message.entry, message.home.config, Math.ceil(this.#ports.clock.now() + waitMs));
-    if (plan.kind === 'wait') {
-      const text = `Context: ${message.leadIn}, ${reason}. Next due in ${formatDuration(waitMs)} at ${new Date(plan.dueAtMs).toISOString()}`;
-      this.#log('Delayed', message, response(400, text), place);
-    }
-    this.#follow(plan, message, LOCALHOST);
+    this.#requeue(message, { response: THROTTLED, reasons: [message.leadIn, reason], counts: false, waitMs, place });
   }
 
   /** Expiry also reaches mail that is due but has had to wait its turn. */
   expireIfOverdue(message: Message): boolean {
+    const { entry, home } = message;
     const nowMs = this.#ports.clock.now();
-    if (nowMs < expiryOf(message.entry, message.home.config)) return false;
-    this.#follow(planDelay(message.entry, message.home.config, nowMs), message, LOCALHOST);
+    if (nowMs < expiryOf(entry, home.config)) return false;
+    this.#follow(planDelay(entry, home.config, nowMs), message, 'throttled', LOCALHOST);
     return true;
   }
 
-  #retry(message: Message, place: RenderedPlace): void {
-    const { entry, home } = message;
-    const dueAtMs = this.#ports.clock.now() + backoffMs(home.config, entry.attempts++, this.#ports.random());
-    this.#follow(planRetry(entry, home.config, dueAtMs), message, place);
+  /** Returns whether the message's window has closed, in which case it waits for the next. */
+  postponeIfOutsideWindow(message: Message): boolean {
+    const nowMs = this.#ports.clock.now();
+    if (nextAllowed(message.entry.scheduling, nowMs) <= nowMs) return false;
+    const reasons: Reason[] = [message.leadIn, 'ScheduledForLater'];
+    this.#reschedule(message, { response: THROTTLED, reasons, counts: false, waitMs: 0, place: NOWHERE });
+    return true;
   }
 
-  #follow(plan: Plan, message: Message, place: RenderedPlace): void {
-    if (plan.kind === 'expire') {
-      this.#log('Expiration', message, response(551, `5.4.7 ${plan.why}`), place);
-      this.#ports.store.remove(message.entry.id, message);
-    } else {
-      message.entry.dueAtMs = plan.dueAtMs;
-      this.#ports.store.update(message.entry, message);
-    }
+  /** Stores a message that has changed, due at that time or as soon after as its constraints allow. */
+  store(message: Message, change: Change, dueAtMs: number, nowMs = this.#ports.clock.now()): void {
+    const { entry } = message;
+    entry.dueAtMs = nextAllowed(entry.scheduling, dueAtMs);
+    entry.lastChange = change;
+    entry.changedAtMs = nowMs;
+    this.#ports.store.update(entry, message);
   }
 
-  #log(type: RecordType, { entry }: Message, reply: SmtpResponse, place: RenderedPlace, recipients?: string[]): void {
+  log(type: RecordType, { entry }: Message, reply: SmtpResponse, place: RenderedPlace, recipients?: string[]): void {
     this.#ports.store.log(this.#formatter.format(type, entry, reply, place, this.#ports.clock.now(), recipients));
   }
+
+  #requeue(message: Message, requeue: Requeue): void {
+    const { live, store } = this.#ports;
+    const { entry } = message;
+    if (!live.events.has('requeue_message')) return this.#reschedule(message, requeue);
+    const draft = draftOf(entry, store);
+    const { reasons, counts, waitMs } = requeue;
+    const isRate = reasons.includes('MessageRateThrottle') || reasons.includes('ConnectionRateThrottle');
+    const args = [
+      new PolicyMessage(draft),
+      formatResponse(requeue.response),
+      [...reasons],
+      counts,
+      isRate ? Math.ceil(waitMs ?? 0) : null,
+    ];
+    const work = andThen(live.events.emit('requeue_message', args, STOP_ON_ANY), (answer) => {
+      if (answer.kind === 'reject') {
+        this.log('Bounce', message, response(answer.code, answer.text), requeue.place);
+        return store.remove(entry.id, message);
+      }
+      if (answer.kind === 'value') Object.assign(entry, draft.finish());
+      this.#reschedule(message, requeue);
+    });
+    if (work instanceof Promise) store.expectChange(work);
+  }
+
+  #reschedule(message: Message, { reasons, counts, waitMs, place }: Requeue): void {
+    const { entry, home } = message;
+    const { random, clock } = this.#ports;
+    const nowMs = clock.now();
+    if (entry.queue !== home.name) {
+      entry.attempts++;
+      return this.store(message, 'deferred', nowMs);
+    }
+    const unstatedMs = counts
+      ? backoffMs(home.config, entry.attempts++, random())
+      : 1000 * Math.floor(random() * LONGEST_UNSTATED_WAIT_S);
+    const plan = (counts ? planRetry : planDelay)(entry, home.config, Math.ceil(nowMs + (waitMs ?? unstatedMs)));
+    if (plan.kind === 'wait' && !reasons.includes('LoggedTransientFailure')) {
+      this.log('Delayed', message, delayedResponse(reasons, plan.dueAtMs, nowMs), place);
+    }
+    this.#follow(plan, message, counts ? 'deferred' : 'throttled', counts ? place : LOCALHOST);
+  }
+
+  #follow(plan: Plan, message: Message, change: Change, place: RenderedPlace): void {
+    if (plan.kind === 'wait') return this.store(message, change, plan.dueAtMs);
+    this.log('Expiration', message, response(551, `5.4.7 ${plan.why}`), place);
+    this.#ports.store.remove(message.entry.id, message);
+  }
+}
+
+function reasonsFor(message: Message, reason: Reason | undefined): Reason[] {
+  if (reason === undefined) return ['LoggedTransientFailure'];
+  if (reason === 'FailedToInsertIntoReadyQueue') return [message.leadIn, 'LoggedTransientFailure', reason];
+  return [reason, 'LoggedTransientFailure'];
 }

@@ -5,10 +5,11 @@ import type { Claim } from '../shard/store.js';
 
 /** What a message needs of the scheduled queue that it came from. */
 export interface Home {
+  readonly name: string;
   readonly config: QueueConfig;
   release(id: string): void;
-  /** Takes back a message that is unchanged and still due. */
-  putBack(message: Message): void;
+  /** Takes back a message that is unchanged in the spool. */
+  putBack(message: Message, leadIn?: Reason): void;
 }
 
 /** An entry that this shard has taken into memory. Until it is released, the schedule will not yield it again. */

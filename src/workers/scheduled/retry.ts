@@ -1,10 +1,11 @@
 /** When a message is tried again, and when it has run out of time. The caller supplies the time and the random draw. */
 import type { QueueConfig } from '../../shared/config/queue-config.js';
 import type { Entry } from '../../shared/message/entry.js';
+import { nextAllowed } from '../../shared/message/scheduling.js';
 import { formatDuration } from '../../shared/time/duration.js';
 
 export type RetryPolicy = Pick<QueueConfig, 'retry_interval' | 'max_retry_interval' | 'max_age'>;
-type Lifetime = Pick<Entry, 'createdAtMs' | 'expiresAtMs'>;
+export type Lifetime = Pick<Entry, 'createdAtMs' | 'expiresAtMs' | 'dueAtMs'> & Partial<Pick<Entry, 'scheduling'>>;
 
 export type Plan = { kind: 'wait'; dueAtMs: number } | { kind: 'expire'; why: string };
 
@@ -27,8 +28,12 @@ export function backoffMs(policy: RetryPolicy, failures: number, draw: number): 
   return baseMs + jitterMs > 0 ? baseMs + jitterMs : baseMs;
 }
 
-export function expiryOf(message: Lifetime, policy: RetryPolicy): number {
-  return message.expiresAtMs ?? message.createdAtMs + Math.max(policy.max_age, SHORTEST_LIFE_MS);
+/** When mail that is held up expires. */
+export function expiryOf({ createdAtMs, expiresAtMs, dueAtMs, scheduling }: Lifetime, policy: RetryPolicy): number {
+  const endMs = createdAtMs + policy.max_age;
+  // Mail that was scheduled for after its max_age still gets that attempt.
+  const ownEndMs = scheduling && dueAtMs >= endMs ? dueAtMs + policy.max_age : endMs;
+  return Math.max(expiresAtMs ?? ownEndMs, createdAtMs + SHORTEST_LIFE_MS);
 }
 
 function pastExpires(dueAtMs: number, expiresAtMs: number): Plan {
@@ -39,17 +44,19 @@ function pastExpires(dueAtMs: number, expiresAtMs: number): Plan {
 
 /** After a failed attempt. */
 export function planRetry(message: Lifetime, policy: RetryPolicy, dueAtMs: number): Plan {
-  if (message.expiresAtMs !== undefined) return pastExpires(dueAtMs, message.expiresAtMs);
+  const allowedAtMs = nextAllowed(message.scheduling ?? '', dueAtMs);
+  if (message.expiresAtMs !== undefined) return pastExpires(allowedAtMs, message.expiresAtMs);
   const ageMs = dueAtMs - message.createdAtMs;
-  if (ageMs <= policy.max_age) return { kind: 'wait', dueAtMs };
+  if (ageMs <= policy.max_age) return { kind: 'wait', dueAtMs: allowedAtMs };
   const why = `Next delivery time would be ${formatDuration(ageMs)} after creation, which exceeds max_age=${formatDuration(policy.max_age)}`;
   return { kind: 'expire', why };
 }
 
 /** After a wait that is no failure, such as a throttle's. */
 export function planDelay(message: Lifetime, policy: RetryPolicy, dueAtMs: number): Plan {
-  if (message.expiresAtMs !== undefined) return pastExpires(dueAtMs, message.expiresAtMs);
+  const allowedAtMs = nextAllowed(message.scheduling ?? '', dueAtMs);
+  if (message.expiresAtMs !== undefined) return pastExpires(allowedAtMs, message.expiresAtMs);
   const ageMs = dueAtMs - message.createdAtMs;
-  if (ageMs < policy.max_age) return { kind: 'wait', dueAtMs };
+  if (dueAtMs < expiryOf(message, policy)) return { kind: 'wait', dueAtMs: allowedAtMs };
   return { kind: 'expire', why: `Next delivery time ${formatDuration(ageMs)} > ${formatDuration(policy.max_age)}` };
 }

@@ -1,58 +1,67 @@
 import type { QueueConfig } from '../../shared/config/queue-config.js';
-import type { Entry } from '../../shared/message/entry.js';
+import type { Change, Entry } from '../../shared/message/entry.js';
 import type { Reason } from '../../shared/message/reason.js';
-import type { Ports } from '../shard/ports.js';
+import type { Position } from '../../shared/spool/reader.js';
 import type { Agenda, Appointment } from './agenda.js';
 import { ExpirySweep } from './expiry-sweep.js';
-import type { Fates } from './fates.js';
+import { Gates } from './gates.js';
 import { type Home, Message } from './message.js';
-import type { Promoter } from './promoter.js';
 import { expiryOf } from './retry.js';
+import { Router, type Routing } from './router.js';
 import { Window } from './window.js';
 
 // Other queues, and the sockets, get their turn after this many.
 const PROMOTIONS_PER_TURN = 64;
+const LEAD_INS: Record<Change, Reason> = {
+  received: 'Received',
+  deferred: 'DueTimeWasReached',
+  throttled: 'DueTimeWasReached',
+  rebound: 'AdminRebind',
+};
 
-export interface Scheduling {
-  ports: Ports;
+export interface Scheduling extends Routing {
   agenda: Agenda;
-  fates: Fates;
   startedAtMs: number;
-  createPromoter(name: string, config: QueueConfig, onReady: () => void): Promoter;
   onReaped(name: string): void;
 }
 
 /** The mail of one queue name. It lives in the spool; this promotes it to a ready queue as it falls due. */
 export class ScheduledQueue implements Home, Appointment {
+  readonly name: string;
   wakeAtMs = Infinity;
   agendaIndex = -1;
-  readonly config: QueueConfig;
-  readonly #name: string;
   readonly #scheduling: Scheduling;
   readonly #window: Window;
   readonly #sweep: ExpirySweep;
-  readonly #promoter: Promoter;
+  readonly #router: Router;
+  #gates: Gates | undefined;
+  /** Why each message that was put back left its ready queue. */
+  #leadIns: Map<string, Reason> | undefined;
   /** The next message to promote, if it has been read already. */
   #head: Message | undefined;
   /** Something will call `#resume`, so there is no need to watch the due time. */
   #isBlocked = false;
-  #isPromoting = false;
   #isReaped = false;
   #touchedAtMs: number;
+  #sweptForMaxAge: number | undefined;
 
-  constructor(name: string, config: QueueConfig, scheduling: Scheduling) {
-    this.config = config;
-    this.#name = name;
+  constructor(name: string, scheduling: Scheduling) {
+    this.name = name;
     this.#scheduling = scheduling;
     this.#window = new Window(name, scheduling.ports);
     this.#sweep = new ExpirySweep(this.#window, (message) => expiryOf(message, this.config));
-    this.#promoter = scheduling.createPromoter(name, config, this.#resume);
+    this.#router = new Router(name, scheduling, this.#resume);
     this.#touchedAtMs = scheduling.ports.clock.now();
+  }
+
+  /** No message is promoted or expired before the real one is known. */
+  get config(): QueueConfig {
+    return this.#router.config ?? this.#scheduling.ports.live.config.queueRules.base;
   }
 
   /** The spool holds mail for this queue that it has not been told of. */
   discover(): void {
-    const nowMs = this.#scheduling.ports.clock.now();
+    const nowMs = this.#now();
     this.#window.nextDueMs = 0;
     this.#sweep.reset(nowMs);
     this.#planWake(nowMs);
@@ -60,9 +69,9 @@ export class ScheduledQueue implements Home, Appointment {
 
   /** An entry was committed to this queue. One that is first in line goes on without being read back. */
   offer(entry: Entry): void {
-    const nowMs = this.#scheduling.ports.clock.now();
+    const nowMs = this.#now();
     this.#touchedAtMs = nowMs;
-    this.#sweep.check(entry, nowMs);
+    this.#sweep.note(entry);
     if (this.#window.offer(entry, nowMs)) {
       if (this.#head === undefined) this.#head = this.#adopt(entry);
       else this.#window.giveBack(entry);
@@ -71,22 +80,38 @@ export class ScheduledQueue implements Home, Appointment {
     this.#planWake(nowMs);
   }
 
+  /** Whatever held the queue up may have changed. */
+  reconsider(): void {
+    this.#gates?.close();
+    this.#gates = undefined;
+    this.#isBlocked = false;
+    this.#planWake(this.#now());
+  }
+
+  /** Claims a batch of the messages that wait here, due or not, and says where the next batch starts. */
+  claim(from: Position, limit: number): [Message[], Position | undefined] {
+    if (this.#head !== undefined) this.#window.giveBack(this.#head.entry);
+    this.#head = undefined;
+    const [found, next] = this.#window.search(from, limit, () => true);
+    return [found.flatMap((scheduled) => this.#window.load(scheduled) ?? []).map((entry) => this.#adopt(entry)), next];
+  }
+
   release(id: string): void {
     this.#window.release(id);
   }
 
-  putBack({ entry }: Message): void {
-    const nowMs = this.#scheduling.ports.clock.now();
+  putBack({ entry }: Message, leadIn?: Reason): void {
     this.#window.giveBack(entry);
-    this.#sweep.check(entry, nowMs);
-    this.#planWake(nowMs);
+    this.#sweep.note(entry);
+    if (leadIn !== undefined) this.#leadIns = (this.#leadIns ?? new Map()).set(entry.id, leadIn);
+    this.#planWake(this.#now());
   }
 
   wake(): void {
     if (this.#isReaped) return;
-    const { clock, store } = this.#scheduling.ports;
-    const nowMs = clock.now();
-    if (this.#isHeld() && this.#sweep.dueAtMs <= nowMs) {
+    const { store } = this.#scheduling.ports;
+    const nowMs = this.#now();
+    if (this.#isHeld() && this.#router.prepare() && this.#sweep.dueAtMs <= nowMs) {
       if (store.isCongested) return store.whenClear(this.#resume);
       this.#expireOverdue(nowMs);
     }
@@ -97,27 +122,42 @@ export class ScheduledQueue implements Home, Appointment {
   }
 
   readonly #resume = (): void => {
-    const nowMs = this.#scheduling.ports.clock.now();
+    const nowMs = this.#now();
+    const maxAge = this.#router.config?.max_age;
+    if (maxAge !== this.#sweptForMaxAge) this.#sweep.reset(nowMs);
+    this.#sweptForMaxAge = maxAge;
     this.#isBlocked = false;
     this.#promote(nowMs);
     this.#planWake(nowMs);
   };
 
   #promote(nowMs: number): void {
-    // A promotion can free room in the ready queue, which then calls back here.
-    if (this.#isPromoting) return;
-    this.#isPromoting = true;
-    const { ports, fates } = this.#scheduling;
     for (let left = PROMOTIONS_PER_TURN; left > 0 && !this.#isBlocked; left--) {
       const message = this.#head ?? this.#takeDue(nowMs);
       if (message === undefined) break;
       this.#head = undefined;
-      if (ports.store.isCongested) ports.store.whenClear(this.#resume);
-      else if (fates.expireIfOverdue(message) || this.#promoter.tryPromote(message)) continue;
+      if (this.#tryPromote(message)) continue;
       this.#head = message;
       this.#isBlocked = true;
     }
-    this.#isPromoting = false;
+  }
+
+  /** Returns whether the message has left the head of the queue, one way or another. */
+  #tryPromote(message: Message): boolean {
+    const { ports, fates } = this.#scheduling;
+    if (!this.#router.prepare()) return false;
+    if (ports.store.isCongested) {
+      ports.store.whenClear(this.#resume);
+      return false;
+    }
+    if (fates.expireIfOverdue(message)) return true;
+    if (message.entry.scheduling !== '' && fates.postponeIfOutsideWindow(message)) return true;
+    if (this.config.max_message_rate !== undefined || ports.live.hasGates) {
+      this.#gates ??= new Gates(this.name, this.#scheduling, this.#resume);
+      const passage = this.#gates.check(message, this.config);
+      if (passage !== 'pass') return passage === 'gone';
+    }
+    return this.#router.tryPromote(message);
   }
 
   #takeDue(nowMs: number): Message | undefined {
@@ -126,28 +166,36 @@ export class ScheduledQueue implements Home, Appointment {
   }
 
   #adopt(entry: Entry): Message {
-    let leadIn: Reason = entry.dueAtMs === entry.createdAtMs ? 'Received' : 'DueTimeWasReached';
-    if (entry.dueAtMs < this.#scheduling.startedAtMs) leadIn = 'Enumerated';
-    return new Message(entry, this, leadIn);
+    const noted = this.#leadIns?.get(entry.id);
+    this.#leadIns?.delete(entry.id);
+    const change = entry.dueAtMs > entry.changedAtMs ? 'deferred' : entry.lastChange;
+    return new Message(
+      entry,
+      this,
+      noted ?? (entry.changedAtMs < this.#scheduling.startedAtMs ? 'Enumerated' : LEAD_INS[change]),
+    );
   }
 
   #expireOverdue(nowMs: number): void {
-    const { fates } = this.#scheduling;
     const isOverdue = (message: Message): boolean => this.#sweep.check(message.entry, nowMs);
-    const inMemory: Message[] = [];
+    let inMemory: Message[] = [];
     const onDisk = this.#sweep.step(nowMs, () => {
-      inMemory.push(...this.#promoter.withdraw(isOverdue));
+      inMemory = this.#router.withdraw(isOverdue);
       if (this.#head === undefined || !isOverdue(this.#head)) return;
       inMemory.push(this.#head);
       this.#head = undefined;
     });
     for (const message of [...inMemory, ...onDisk.map((entry) => this.#adopt(entry))]) {
-      if (!fates.expireIfOverdue(message)) this.putBack(message);
+      if (!this.#scheduling.fates.expireIfOverdue(message)) this.putBack(message);
     }
   }
 
+  #now(): number {
+    return this.#scheduling.ports.clock.now();
+  }
+
   #isHeld(): boolean {
-    return this.#isBlocked || this.#promoter.hasMail;
+    return this.#isBlocked || this.#router.hasMail;
   }
 
   #reapAtMs(): number {
@@ -155,17 +203,19 @@ export class ScheduledQueue implements Home, Appointment {
   }
 
   #planWake(nowMs: number): void {
-    let atMs = this.#isHeld() ? Math.max(nowMs, this.#sweep.dueAtMs) : Infinity;
+    let atMs = this.#window.nextDueMs === Infinity ? this.#reapAtMs() : Infinity;
+    if (this.#isHeld()) atMs = Math.min(atMs, nowMs + Math.ceil(this.#router.freshForMs));
+    if (this.#isHeld() && this.#router.isSettled) atMs = Math.min(atMs, this.#sweep.dueAtMs);
     if (!this.#isBlocked) {
       atMs = Math.min(atMs, this.#head !== undefined || this.#window.hasDue(nowMs) ? nowMs : this.#window.nextDueMs);
     }
-    if (this.#window.nextDueMs === Infinity) atMs = Math.min(atMs, this.#reapAtMs());
-    if (!this.#isReaped) this.#scheduling.agenda.wakeBy(this, atMs);
+    if (!this.#isReaped) this.#scheduling.agenda.wakeBy(this, Math.max(nowMs, atMs));
   }
 
   #reap(): void {
     this.#isReaped = true;
-    this.#promoter.close();
-    this.#scheduling.onReaped(this.#name);
+    this.#gates?.close();
+    this.#router.close();
+    this.#scheduling.onReaped(this.name);
   }
 }

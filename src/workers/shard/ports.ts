@@ -1,5 +1,6 @@
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import type { Limiter } from '../../shared/limits/limiter.js';
+import type { Live } from '../../shared/policy/live.js';
 import type { Clock } from '../../shared/time/clock.js';
 import type { Network } from '../net/network.js';
 import type { Store } from './store.js';
@@ -10,6 +11,7 @@ export interface Ports {
   store: Store;
   network: Network;
   limiter: Limiter;
+  live: Live;
   diagnostics: Diagnostics;
   /** Uniform in [0, 1). */
   random(): number;

@@ -54,10 +54,7 @@ export class RingStore extends SpoolReader implements Store {
       // A released claim must not be seen again through an older snapshot.
       this.refresh();
       for (const frame of frames) this.#hear(new ByteReader(frame), listener);
-      if (this.#waiting.size === 0 || this.isCongested) return;
-      const waiting = this.#waiting;
-      this.#waiting = new Set();
-      for (const callback of waiting) callback();
+      this.#wakeWaiting();
     });
   }
 
@@ -88,10 +85,32 @@ export class RingStore extends SpoolReader implements Store {
     this.#waiting.add(callback);
   }
 
-  /** Resolves when every change is on disk. */
+  expectChange(work: Promise<unknown>): void {
+    this.#unsettledChanges++;
+    void work.finally(() => {
+      this.#unsettledChanges--;
+      this.#wakeWaiting();
+    });
+  }
+
+  committed(): Promise<void> {
+    return new Promise((release) => {
+      this.#track({ release });
+      this.#report();
+    });
+  }
+
+  /** Resolves when no change is on its way or expected. */
   async settled(): Promise<void> {
-    this.#report();
-    while (this.#unsettled.length > 0) await new Promise<void>((resolve) => this.whenClear(resolve));
+    await this.committed();
+    while (this.#unsettledChanges > 0) await new Promise<void>((resolve) => this.whenClear(resolve));
+  }
+
+  #wakeWaiting(): void {
+    if (this.#waiting.size === 0 || this.isCongested) return;
+    const waiting = this.#waiting;
+    this.#waiting = new Set();
+    for (const callback of waiting) callback();
   }
 
   #noteWork(): void {
@@ -105,7 +124,7 @@ export class RingStore extends SpoolReader implements Store {
 
   #report(): void {
     this.#linger.clear();
-    if (this.#records === '' && this.#changes.length === 0) return;
+    if (this.#records === '' && this.#claims.length === 0) return;
     const bytes = this.#frame.reset().text(this.#records).length + this.#changes.length;
     this.#reports.write([this.#frame.view(), this.#changes.view()]);
     this.#reports.publish();

@@ -13,6 +13,10 @@ export interface Store extends Pick<SpoolReader, 'queueNames' | 'scan' | 'entry'
   /** Once committed, the entry is offered to the shard that owns its queue. */
   update(entry: Entry, claim: Claim): void;
   setAside(queue: string, dueAtMs: number, id: string, claim: Claim): void;
+  /** Counts work that will end in a change, such as a policy's handler, as if the change were already on its way. */
+  expectChange(work: Promise<unknown>): void;
+  /** Resolves when the changes made so far are on disk. */
+  committed(): Promise<void>;
   /** So many changes are on their way to disk that no new work should start. */
   readonly isCongested: boolean;
   whenClear(callback: () => void): void;

@@ -2,19 +2,26 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { createDiagnostics } from '../../shared/diagnostics.js';
 import { DnsClient } from '../../shared/dns/client.js';
+import { describeError } from '../../shared/errors.js';
 import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
+import { Live } from '../../shared/policy/live.js';
+import { containStrayErrors } from '../../shared/policy/stray-errors.js';
 import { openDatabase } from '../../shared/spool/database.js';
-import type { ShardCommand, ShardEvent, ShardSetup } from '../../shared/threads/protocol.js';
+import type { ShardCall, ShardEvent, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
 import { SocketWire } from '../net/socket-wire.js';
 import { RingStore } from './ring-store.js';
 import { Shard } from './shard.js';
 
 const setup = workerData as ShardSetup;
-const database = openDatabase(setup.config.spool.path);
-const store = new RingStore(database, setup, clock);
+const diagnostics = createDiagnostics(`shard-${setup.index}`, setup.config.logLevel);
+const store = new RingStore(openDatabase(setup.config.spool.path), setup, clock);
 const limiter = new SharedLimiter(setup.limits, setup.index, clock);
 const dns = new DnsClient(setup.config.dns);
+const live = new Live(setup.config, { clock, limiter, diagnostics });
+containStrayErrors(live);
+let putInForce = await live.prepare(setup.config);
+putInForce();
 
 const shard = new Shard(setup, {
   clock,
@@ -24,21 +31,45 @@ const shard = new Shard(setup, {
     connect: (dial, listener) => new SocketWire(dial, listener),
     query: (name, type) => dns.query(name, type),
   },
-  diagnostics: createDiagnostics(`shard-${setup.index}`, setup.config.logLevel),
+  live,
+  diagnostics,
   random: Math.random,
 });
 
-void limiter.listen();
-store.listen(setup.news, {
-  onAdmitted: (): void => {
-    shard.start();
-    parentPort?.postMessage({ kind: 'ready' } satisfies ShardEvent);
+const service: ShardService = {
+  prepareReload: async (config): Promise<void> => {
+    putInForce = await live.prepare(config);
   },
-  onEntry: (entry): void => shard.offer(entry),
-});
+  commitReload: (): void => {
+    putInForce();
+    shard.reconsider();
+  },
+  rebind: (batch) => shard.rebind(batch),
+  stop: async (): Promise<void> => {
+    await shard.stop();
+    await store.settled();
+    process.exit();
+  },
+};
 
-parentPort?.on('message', async (_stop: ShardCommand) => {
-  await shard.stop();
-  await store.settled();
-  process.exit();
+function tell(event: ShardEvent): void {
+  parentPort?.postMessage(event);
+}
+
+async function answer({ id, method, args }: ShardCall): Promise<void> {
+  try {
+    tell({ kind: 'answer', id, value: await Reflect.apply(service[method], service, args) });
+  } catch (error) {
+    tell({ kind: 'answer', id, error: describeError(error) });
+  }
+}
+
+// Calls wait until the spool has caught up with this shard's earlier lives.
+const admitted = new Promise<void>((onAdmitted) => {
+  store.listen(setup.news, { onAdmitted, onEntry: (entry): void => shard.offer(entry) });
 });
+parentPort?.on('message', (call: ShardCall) => void admitted.then(() => answer(call)));
+void limiter.listen();
+await admitted;
+shard.start();
+tell({ kind: 'ready' });

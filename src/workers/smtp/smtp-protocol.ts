@@ -11,6 +11,7 @@ import type { Ports } from '../shard/ports.js';
 import { Conversation, DisconnectError } from './conversation.js';
 import { BrokenTlsError, handshake, requiresTls, type TlsMode } from './handshake.js';
 import { type Candidate, displayName, planHosts } from './host-plan.js';
+import { REWRITE_EVENT, rewriteStatus } from './rewrite-status.js';
 import { type Session, Transaction } from './transaction.js';
 
 const DEFAULT_BROKEN_TLS_MS = 15 * 60 * 1000;
@@ -93,8 +94,12 @@ class SmtpLink implements Link {
     return this.#tryPlan(this.#plan);
   }
 
-  send(entry: Entry): Promise<Outcome[]> {
-    return new Transaction(this.#session as Session, entry).run();
+  async send(entries: Entry[]): Promise<Outcome[][]> {
+    const entry = entries[0] as Entry;
+    const outcomes = await new Transaction(this.#session as Session, entry).run();
+    const { events } = this.#protocol.path.ports.live;
+    if (!events.has(REWRITE_EVENT)) return [outcomes];
+    return [await Promise.all(outcomes.map((outcome) => rewriteStatus(outcome, entry, events)))];
   }
 
   async close(): Promise<void> {

@@ -37,6 +37,7 @@ export async function writeServerConfig(
       spool: { path: 'spool' },
       logs: { path: 'log' },
       dns: { servers: [`${LOOPBACK}:${peers.dns}`] },
+      http_listener: { listen: `${LOOPBACK}:0` },
       smtp_listener: [{ listen: `${LOOPBACK}:0`, max_messages_per_connection: 100_000_000 }],
     },
     'queues.toml': { queue: settings.queues },

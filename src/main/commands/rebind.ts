@@ -1,0 +1,98 @@
+import type { IncomingMessage } from 'node:http';
+import { createInterface } from 'node:readline';
+import { describeError, OperatorError } from '../../shared/errors.js';
+import type { RebindProgress } from '../admin/rebind.js';
+import type { RebindRequest } from '../http/rebind-route.js';
+import { callApi, type EndpointFlag } from './api-client.js';
+
+export interface RebindFlags extends EndpointFlag {
+  domain?: string;
+  routingDomain?: string;
+  tenant?: string;
+  campaign?: string;
+  everything?: boolean;
+  reason?: string;
+  data?: string;
+  set?: string[];
+  triggerRebindEvent?: boolean;
+  alwaysFlush?: boolean;
+  suppressLogging?: boolean;
+  dryRun?: boolean;
+  wait?: boolean;
+}
+
+type Update = RebindProgress & { done?: boolean; error?: string };
+
+function readData({ data = '{}', set = [] }: RebindFlags): Record<string, string> {
+  let given: unknown;
+  try {
+    given = JSON.parse(data);
+  } catch (error) {
+    throw new OperatorError(`--data is not JSON: ${describeError(error)}`);
+  }
+  if (given?.constructor !== Object || !Object.values(given).every((value) => typeof value === 'string')) {
+    throw new OperatorError('--data must be a JSON object whose values are strings');
+  }
+  const pairs = set.map((pair) => {
+    const [, key, value] = /^([^=]*)=(.*)$/s.exec(pair)?.map((part) => part.trim()) ?? [];
+    if (!key || !value) throw new OperatorError(`--set ${pair}: write it as KEY=VALUE`);
+    return [key, value];
+  });
+  return { ...given, ...Object.fromEntries(pairs) };
+}
+
+async function follow(response: IncomingMessage): Promise<Update> {
+  let last: Update | undefined;
+  const lines = createInterface({ input: response });
+  response.on('close', () => lines.close());
+  lines.on('error', () => {});
+  lines.on('line', (line) => {
+    if (!line.endsWith('}')) return;
+    last = JSON.parse(line) as Update;
+    if (process.stderr.isTTY)
+      process.stderr.write(`\r\x1b[K${last.done === undefined ? `${last.matched} messages so far` : ''}`);
+  });
+  await new Promise((resolve) => lines.on('close', resolve));
+  if (last?.done) return last;
+  throw new OperatorError(
+    `the rebind stopped after ${last?.matched ?? 0} messages (${last?.error ?? 'the server went away'}); run it again`,
+  );
+}
+
+function summary({ matched, moved, moves }: RebindProgress, isDryRun: boolean): string {
+  const width = String(matched).length;
+  const lines = moves
+    .toSorted((a, b) => b.count - a.count)
+    .map(({ from, to, count }) => `${String(count).padStart(width)}  ${from} ${from === to ? '(stays)' : `-> ${to}`}`);
+  const total = `${matched} ${matched === 1 ? 'message' : 'messages'} matched`;
+  return [
+    ...lines,
+    isDryRun ? `${total}, ${moved} would move. Nothing was changed.` : `${total}, ${moved} moved.`,
+  ].join('\n');
+}
+
+export async function rebind(flags: RebindFlags): Promise<void> {
+  const { domain, routingDomain, tenant, campaign, dryRun = false, wait = false } = flags;
+  if (!flags.everything && [domain, routingDomain, tenant, campaign].every((part) => part === undefined)) {
+    throw new OperatorError(
+      'choose queues with --domain, --routing-domain, --tenant or --campaign, or say --everything',
+    );
+  }
+  const request: RebindRequest = {
+    domain,
+    routing_domain: routingDomain,
+    tenant,
+    campaign,
+    reason: flags.reason,
+    data: readData(flags),
+    trigger_rebind_event: flags.triggerRebindEvent,
+    always_flush: flags.alwaysFlush,
+    suppress_logging: flags.suppressLogging,
+    dry_run: dryRun,
+    wait,
+  };
+  const response = await callApi(flags, '/api/admin/rebind/v1', request);
+  if (dryRun || wait) return console.log(summary(await follow(response), dryRun));
+  response.resume();
+  console.error('NOTE: Rebind always runs asynchronously');
+}

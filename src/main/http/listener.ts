@@ -1,0 +1,64 @@
+import type { AddressInfo } from 'node:net';
+import { type FastifyInstance, fastify } from 'fastify';
+import type { ListenAddress } from '../../shared/config/listener-config.js';
+import type { Diagnostics } from '../../shared/diagnostics.js';
+import { cidrsContain } from '../../shared/net/cidr.js';
+import type { Live } from '../../shared/policy/live.js';
+import type { Queues } from '../admin/rebind.js';
+import type { Intake } from '../intake/intake.js';
+import { listenOn } from '../listen.js';
+import { HttpError } from './errors.js';
+import { addRebindRoute } from './rebind-route.js';
+
+const REQUEST_TIMEOUT_MS = 60_000;
+
+export interface HttpServices {
+  live: Live;
+  intake: Intake;
+  queues: Queues;
+  diagnostics: Diagnostics;
+}
+
+export class HttpListener {
+  readonly #app: FastifyInstance;
+  readonly #listen: ListenAddress;
+
+  constructor({ live, intake, queues, diagnostics }: HttpServices) {
+    const { listen, request_body_limit: bodyLimit } = live.config.http_listener;
+    const app = fastify({ bodyLimit, requestTimeout: REQUEST_TIMEOUT_MS });
+    this.#app = app;
+    this.#listen = listen;
+    // A web page may post plain text to any address without asking, but not JSON.
+    app.removeContentTypeParser('text/plain');
+    app.setErrorHandler((error: HttpError, _request, reply) =>
+      reply
+        .code(error.statusCode ?? 500)
+        .type('text/plain; charset=utf-8')
+        .send(`Error: ${error.message}`),
+    );
+    app.get('/api/check-liveness/v1', (_request, reply) =>
+      reply.code(intake.obstacle ? 503 : 200).send(intake.obstacle ?? 'OK'),
+    );
+    app.register(async (admin) => {
+      admin.addHook('onRequest', async ({ ip }) => {
+        if (!cidrsContain(live.config.http_listener.trusted_hosts, ip))
+          throw new HttpError(401, `${ip} is not in trusted_hosts`);
+      });
+      addRebindRoute(admin, queues, diagnostics);
+    });
+  }
+
+  get address(): ListenAddress {
+    const { address, port } = this.#app.server.address() as AddressInfo;
+    return { host: address, port };
+  }
+
+  async listen(): Promise<void> {
+    await this.#app.ready();
+    await listenOn(this.#app.server, this.#listen);
+  }
+
+  stop(): void {
+    this.#app.server.close().closeAllConnections();
+  }
+}

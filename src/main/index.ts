@@ -1,0 +1,7 @@
+/** What the package exports: the types of a policy. */
+export type { QueueConfig, QueueConfigInput } from '../shared/config/queue-config.js';
+export type { Reason } from '../shared/message/reason.js';
+export type { Scheduling } from '../shared/message/scheduling.js';
+export type { ConnectionMeta } from '../shared/policy/connection-meta.js';
+export type { Address, Message } from '../shared/policy/message.js';
+export type * from '../shared/policy/types.js';

@@ -1,0 +1,94 @@
+import { domainOf } from '../../shared/message/address.js';
+import { type Entry, NO_BYTES } from '../../shared/message/entry.js';
+import { isAsciiText } from '../../shared/net/domain.js';
+import type { ConnectionMeta } from '../../shared/policy/connection-meta.js';
+import type { RenderedPlace } from '../../shared/records/record.js';
+import type { Parcel } from '../spool/spool-client.js';
+import type { Content } from './content.js';
+import type { TraceHeaders } from './trace-headers.js';
+
+/** What the messages of one client have in common. */
+export interface Origin {
+  meta: ConnectionMeta;
+  /** The listener's. */
+  hostname: string;
+  place: RenderedPlace;
+  traceHeaders: TraceHeaders;
+  batchesByDomain: boolean;
+  timeoutMs: number;
+}
+
+export interface Submission {
+  origin: Origin;
+  sender: string;
+  recipients: string[];
+  content: Content;
+}
+
+/** The submission as one entry, before it is split. */
+export function wholeEntry({ origin, sender, recipients, content }: Submission, id: string, nowMs: number): Entry {
+  return {
+    id,
+    createdAtMs: nowMs,
+    queue: domainOf(recipients[0] as string),
+    dueAtMs: nowMs,
+    expiresAtMs: undefined,
+    lastChange: 'received',
+    changedAtMs: nowMs,
+    attempts: 0,
+    sender,
+    recipients,
+    meta: origin.meta.toString(),
+    scheduling: '',
+    head: NO_BYTES,
+    bodyId: id,
+    sharesBody: false,
+    bodyOffset: 0,
+    size: content.data.length,
+    is8bit: content.is8bit,
+    hasDotLines: content.hasDotLines,
+  };
+}
+
+/** The recipients of each message that a submission becomes. */
+export function groupRecipients(recipients: readonly string[], isByDomain: boolean): string[][] {
+  if (!isByDomain) return recipients.map((recipient) => [recipient]);
+  const groups = new Map<string, Set<string>>();
+  for (const recipient of recipients) {
+    const domain = domainOf(recipient);
+    groups.set(domain, (groups.get(domain) ?? new Set<string>()).add(recipient));
+  }
+  return Array.from(groups.values(), (group) => [...group]);
+}
+
+/** One message of the whole, with these headers on top. */
+export function splitOff(whole: Entry, id: string, recipients: string[], headers: string): Entry {
+  const added = Buffer.from(headers);
+  return {
+    ...whole,
+    id,
+    queue: recipients[0] === whole.recipients[0] ? whole.queue : domainOf(recipients[0] as string),
+    recipients,
+    head: whole.head.length === 0 ? added : Buffer.concat([added, whole.head]),
+    size: whole.size + added.length,
+    is8bit: whole.is8bit || !isAsciiText(headers),
+  };
+}
+
+// Its head is stored with its body, which keeps small the entry that each attempt rewrites.
+function packAlone(entry: Entry, data: Buffer): Parcel {
+  const parts = [entry.head, entry.bodyOffset === 0 ? data : data.subarray(entry.bodyOffset)];
+  entry.head = NO_BYTES;
+  entry.bodyOffset = 0;
+  entry.bodyId = entry.id;
+  return { parts, entries: [entry] };
+}
+
+/** Stores the submitted bytes once for all the entries that still use them. */
+export function pack(entries: readonly Entry[], data: Buffer): Parcel[] {
+  const sharing = entries.length === 1 ? [] : entries.filter(({ bodyOffset }) => bodyOffset < data.length);
+  if (sharing.length < 2) return entries.map((entry) => packAlone(entry, data));
+  for (const entry of sharing) Object.assign(entry, { bodyId: sharing[0]?.id, sharesBody: true });
+  const alone = entries.filter(({ sharesBody }) => !sharesBody).map((entry) => packAlone(entry, data));
+  return [{ parts: [data], entries: sharing }, ...alone];
+}

@@ -1,0 +1,20 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Config } from '../shared/config/load.js';
+
+/** Returns the new config with the settings that cannot change while running kept as they are, and the names of any that differ. */
+export function keepFixedSettings(running: Config, wanted: Config): [Config, needsRestart: string[]] {
+  const addresses = ({ smtp_listener: listeners }: Config): unknown => listeners.map(({ listen }) => listen);
+  const hasSameListeners = isDeepStrictEqual(addresses(running), addresses(wanted));
+  const fixed = {
+    spool: running.spool,
+    logs: running.logs,
+    dns: running.dns,
+    shards: running.shards,
+    smtp_listener: hasSameListeners ? wanted.smtp_listener : running.smtp_listener,
+    http_listener: { ...running.http_listener, trusted_hosts: wanted.http_listener.trusted_hosts },
+  } satisfies Partial<Config>;
+  const differing = Object.entries(fixed).filter(
+    ([name, value]) => !isDeepStrictEqual(value, wanted[name as keyof Config]),
+  );
+  return [{ ...wanted, ...fixed }, differing.map(([name]) => name)];
+}

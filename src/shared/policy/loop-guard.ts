@@ -1,0 +1,45 @@
+/**
+ * Stops a policy that loops for ever. A thread cannot be interrupted safely from outside, so every loop in the
+ * policy's source is compiled with a check, which throws from that very line once the thread has been held too long.
+ */
+const GUARD = '__shardpostLoopGuard';
+const LONGEST_HOLD_MS = 2000;
+const ITERATIONS_PER_CHECK = 64;
+
+let iterations = 0;
+let heldSinceMs: number | undefined;
+let hasStopped = false;
+
+function guard(): void {
+  // Once one loop is stopped, so is each around it that catches the error.
+  if (++iterations % ITERATIONS_PER_CHECK !== 0 && !hasStopped) return;
+  if (heldSinceMs === undefined) {
+    heldSinceMs = performance.now();
+    setImmediate(() => {
+      heldSinceMs = undefined;
+      hasStopped = false;
+    });
+  } else if (performance.now() - heldSinceMs > LONGEST_HOLD_MS) {
+    hasStopped = true;
+    throw new Error(`a loop held its thread for more than ${LONGEST_HOLD_MS / 1000}s`);
+  }
+}
+
+interface LoopPath {
+  ensureBlock(): void;
+  node: { body: { body: unknown[] } };
+}
+
+interface Babel {
+  template: { statement: { ast(code: string): unknown } };
+}
+
+/** A Babel plugin. */
+export function guardLoops({ template }: Babel): object {
+  Object.defineProperty(globalThis, GUARD, { value: guard, configurable: true });
+  const Loop = (path: LoopPath): void => {
+    path.ensureBlock();
+    path.node.body.body.unshift(template.statement.ast(`${GUARD}();`));
+  };
+  return { visitor: { Loop } };
+}

@@ -1,0 +1,104 @@
+/** What a policy module sees. The package exports these types, so that an editor can complete each event's arguments. */
+import type { QueueConfig, QueueConfigInput } from '../config/queue-config.js';
+import type { Reason } from '../message/reason.js';
+import type { ConnectionMeta } from './connection-meta.js';
+import type { Address, Message } from './message.js';
+
+// biome-ignore lint/suspicious/noConfusingVoidType: a handler may return nothing at all
+type Optional<T> = T | void | undefined | null | Promise<T | void | undefined | null>;
+
+export interface EventHandlers {
+  /** Before the greeting. */
+  smtp_server_connection_accepted(connection: ConnectionMeta): unknown;
+  /** May return the extensions to offer in place of `extensions`. */
+  smtp_server_ehlo(domain: string, connection: ConnectionMeta, extensions: string[]): Optional<string[]>;
+  smtp_server_mail_from(sender: Address, connection: ConnectionMeta): unknown;
+  smtp_server_rcpt_to(recipient: Address, connection: ConnectionMeta): unknown;
+  /** Once for a transaction, before it is split by recipient and before the queues file is applied. */
+  smtp_server_data(message: Message, connection: ConnectionMeta): unknown;
+  /** Once for each message that will be queued. A reject refuses the whole transaction. */
+  smtp_server_message_received(message: Message, connection: ConnectionMeta): unknown;
+  /** The first handler to return a config decides. If none does, the queues file does. */
+  get_queue_config(
+    domain: string,
+    tenant: string | undefined,
+    campaign: string | undefined,
+    routingDomain: string | undefined,
+  ): Optional<QueueConfig | QueueConfigInput>;
+  /** Before each promotion. Moving the due time holds the message back. Returning anything skips later handlers. */
+  throttle_insert_ready_queue(message: Message): unknown;
+  /**
+   * Before a message returns to a scheduled queue, and before this attempt is counted. Changing its queue makes it due
+   * there at once, and a reject bounces it. Returning anything skips later handlers. `delay` is in milliseconds.
+   */
+  requeue_message(
+    message: Message,
+    smtpResponse: string,
+    insertContext: Reason[],
+    incrementAttempts: boolean,
+    delay: number | null,
+  ): unknown;
+  /** For each message of a rebind that asks for it. Only one handler is allowed. */
+  rebind_message(message: Message, data: Record<string, string>): unknown;
+  /** May return another 4xx or 5xx code for a peer's refusal. */
+  smtp_client_rewrite_delivery_status(
+    response: string,
+    domain: string,
+    tenant: string | undefined,
+    campaign: string | undefined,
+    routingDomain: string | undefined,
+  ): Optional<number>;
+}
+
+/** One connection of a custom protocol. A returned string is logged as the delivery's response. */
+export interface CustomConnection {
+  send?(message: Message): string | Promise<string>;
+  /** Used when `batch_size` is above 1. One outcome covers the whole batch. */
+  send_batch?(messages: Message[]): string | Promise<string>;
+  /** Another spelling of `send_batch`. */
+  sendBatch?(messages: Message[]): string | Promise<string>;
+  close?(): unknown;
+}
+
+export type CustomConstructor = (
+  domain: string,
+  tenant: string | undefined,
+  campaign: string | undefined,
+) => CustomConnection | Promise<CustomConnection>;
+
+/** A rate that all threads share by name. */
+export interface PolicyThrottle {
+  /** Takes a slot if one is free. */
+  throttle(): { throttled: boolean; retryAfterMs: number };
+  /** Takes a slot, or moves the message's due time and returns true. For `throttle_insert_ready_queue`. */
+  delayMessageIfThrottled(message: Message): boolean;
+  /** Waits for a slot, and resolves to whether it had to. */
+  sleepIfThrottled(): Promise<boolean>;
+}
+
+export interface MemoizeOptions {
+  /** A duration such as `"5m"`, or seconds. By default one minute. */
+  ttl?: string | number;
+  /** Most results kept. By default 1024. */
+  capacity?: number;
+  /** Only a label. */
+  name?: string;
+}
+
+export interface Mta {
+  /** Any name that is not an event's is that of a custom protocol's constructor. */
+  on<Name extends keyof EventHandlers | (string & {})>(
+    event: Name,
+    handler: Name extends keyof EventHandlers ? EventHandlers[Name] : CustomConstructor,
+  ): void;
+  /** Ends the handler with an SMTP refusal. `text` may start with an enhanced code. */
+  reject(code: number, text: string): never;
+  /** Checks the keys, and fills in the defaults. */
+  makeQueueConfig(keys: QueueConfigInput): QueueConfig;
+  makeThrottle(name: string, rate: string): PolicyThrottle;
+  /** Remembers results by their arguments, in this thread. Calls that overlap share one run; a failure is not kept. */
+  memoize<Args extends unknown[], Result>(
+    compute: (...args: Args) => Result,
+    options?: MemoizeOptions,
+  ): (...args: Args) => Promise<Awaited<Result>>;
+}
