@@ -50,7 +50,7 @@ export function parseCommandLine(): { suites: Suite[]; options: Options } {
 function withOverrides(suite: Suite, options: Options): Suite {
   const { load } = suite;
   const { size = load.messageBytes, connections = load.connections, domains = load.domains } = options;
-  return { ...suite, load: { messageBytes: size, connections, domains } };
+  return { ...suite, load: { ...load, messageBytes: size, connections, domains } };
 }
 
 function wholeNumberUpTo(most: number): (text: string) => number {

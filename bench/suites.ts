@@ -21,6 +21,20 @@ export const SMART_HOST: ServerSettings = {
 
 const BULK: LoadShape = { messageBytes: 4096, connections: 64, domains: 100 };
 
+const SMALL_POLICY = `export default function (mta) {
+  mta.on('smtp_server_rcpt_to', (recipient) => {
+    if (recipient.user === 'abuse') mta.reject(550, '5.7.1 suppressed');
+  });
+  mta.on('smtp_server_message_received', (message) => {
+    message.setMeta('subject', message.getFirstNamedHeaderValue('Subject'));
+    message.prependHeader('X-Trace', message.id);
+  });
+  mta.on('get_queue_config', (domain) => (domain === 'slow.test' ? mta.makeQueueConfig({ max_age: '1d' }) : undefined));
+  mta.on('requeue_message', (message) => {
+    if (message.numAttempts() >= 4) message.setMeta('routing_domain', 'slow.test');
+  });
+}`;
+
 export const SUITES: readonly Suite[] = [
   {
     name: 'relay',
@@ -45,5 +59,21 @@ export const SUITES: readonly Suite[] = [
     summary: 'delivery by MX lookup, each domain a site of its own',
     load: BULK,
     settings: { queues: {}, shaping: { connection_limit: 4 } },
+  },
+  {
+    name: 'policy',
+    summary: 'tenant and campaign headers, and a small policy',
+    load: { ...BULK, headers: 'X-Tenant: acme\r\nX-Campaign: spring\r\n' },
+    settings: {
+      ...SMART_HOST,
+      queuesFile: {
+        tenant_header: 'X-Tenant',
+        remove_tenant_header: true,
+        campaign_header: 'X-Campaign',
+        remove_campaign_header: true,
+        tenant: { acme: {} },
+      },
+      policy: SMALL_POLICY,
+    },
   },
 ];

@@ -31,12 +31,13 @@ export class MessageTemplate {
   /** Exactly `messageBytes`, then the final dot. */
   readonly content: Buffer;
 
-  constructor(messageBytes: number) {
+  /** `extraHeaders` come on top of `messageBytes`, since the server may remove them. */
+  constructor(messageBytes: number, extraHeaders = '') {
     const ending = `\r\n${BLANK_NUMBER}\r\n`;
     const bodyBytes = messageBytes - HEADERS.length - ending.length;
     // The odd bytes go first, so that the cut cannot fall between a CR and its LF.
     const body = 'x'.repeat(bodyBytes % BODY_LINE.length) + BODY_LINE.repeat(Math.floor(bodyBytes / BODY_LINE.length));
-    this.content = Buffer.from(`${HEADERS}${body}${ending}.\r\n`);
+    this.content = Buffer.from(`${extraHeaders}${HEADERS}${body}${ending}.\r\n`);
   }
 
   stamp(number: number, domainNumber: number): void {

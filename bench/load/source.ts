@@ -12,6 +12,8 @@ export interface LoadShape {
   readonly messageBytes: number;
   readonly connections: number;
   readonly domains: number;
+  /** Whole header lines to put in each message. */
+  readonly headers?: string;
 }
 
 export interface SourceOptions {
@@ -42,7 +44,7 @@ export function startSource(options: SourceOptions): Source {
 
 function openConnection({ port, shape, ledger, shouldSend }: SourceOptions): Source {
   const socket = connect({ host: LOOPBACK, port, noDelay: true, onread: sharedReads(parseReplies) });
-  const message = new MessageTemplate(shape.messageBytes);
+  const message = new MessageTemplate(shape.messageBytes, shape.headers);
   let awaited: Awaited = 'greeting';
   let number = 0;
 

@@ -10,6 +10,8 @@ export function newEntry(queue: string, nowMs: number, fields = {}) {
     queue,
     dueAtMs: nowMs,
     expiresAtMs: undefined,
+    lastChange: 'received',
+    changedAtMs: nowMs,
     attempts: 0,
     sender: 'news@sender.test',
     recipients: [`pat@${queue.replace(/.*@/, '')}`],

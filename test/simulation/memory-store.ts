@@ -65,6 +65,12 @@ export class MemoryStore implements Store {
     throw new Error('nothing in memory is ever damaged');
   }
 
+  expectChange() {}
+
+  committed() {
+    return new Promise<void>((resolve) => this.whenClear(resolve));
+  }
+
   whenClear(callback) {
     this.clock.after(COMMIT_MS, callback);
   }

@@ -105,3 +105,34 @@ test('an idle connection closes at idle_timeout, or at once when another shard n
   await world.run(2 * SECOND);
   expect([world.network.open, world.network.mostOpen]).toEqual([0, 1]);
 });
+
+test("a queue's rate is met, and requeues each message at most once", async () => {
+  const world = createWorld({ queue: { max_message_rate: '50/s,max_burst=1' } });
+  world.send('a.test', 300);
+  world.send('b.test', 300);
+  await world.run(4 * SECOND);
+  for (const name of ['a.test', 'b.test']) {
+    expect(world.records('Delivery').filter(({ queue }) => queue === name).length).toBeCloseTo(200, -1);
+  }
+  const delayed = world.records('Delayed').map(({ id }) => id);
+  expect(delayed.length).toBeGreaterThan(500);
+  expect(new Set(delayed).size).toBe(delayed.length);
+});
+
+test('mail that misses its window, in line or on a retry, waits for the next', async () => {
+  const world = createWorld({ queue: { max_message_rate: '1/20min', retry_interval: '2h' } });
+  const scheduling = JSON.stringify({ dow: 'Tue,Thu', tz: 'UTC', start: '00:00:00', end: '00:30:00' });
+  const replies = ['451 4.3.0 later'];
+  world.network.answerMessage = () => replies.shift() ?? '250 ok';
+  world.send('a.test', 3, { scheduling });
+  await world.run(3 * DAY);
+  expect(timesOf(world.records('Delivery'), MINUTE)).toEqual([20, 2880, 2900]);
+});
+
+test('mail that is scheduled for after its max_age still gets that attempt', async () => {
+  const world = createWorld({ queue: { max_age: '1h' } });
+  const dueAtMs = START_MS + DAY;
+  world.send('a.test', 1, { dueAtMs, scheduling: JSON.stringify({ first_attempt: new Date(dueAtMs).toISOString() }) });
+  await world.run(DAY + SECOND);
+  expect(timesOf(world.records('Delivery'), DAY)).toEqual([1]);
+});

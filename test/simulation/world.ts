@@ -5,6 +5,7 @@ import { queueConfigSchema } from '../../src/shared/config/queue-config.js';
 import { createCellTable } from '../../src/shared/limits/cell-table.js';
 import { SharedLimiter } from '../../src/shared/limits/shared-limiter.js';
 import { shardOf } from '../../src/shared/message/queue-name.js';
+import { Live } from '../../src/shared/policy/live.js';
 import { Shard } from '../../src/workers/shard/shard.js';
 import { newEntry } from './entries.js';
 import { FakeClock } from './fake-clock.js';
@@ -20,8 +21,9 @@ export function createWorld({ shards = 1, queue = {}, path = {} } = {}) {
   const memory = createCellTable(shards, 4096);
   const limiters = Array.from({ length: shards }, (_, index) => new SharedLimiter(memory, index, clock));
   const running = limiters.map((limiter, index) => {
-    const ports = { clock, store, network, limiter, diagnostics: console, random: () => 0.5 };
-    return new Shard({ config, nodeId: 'node', index }, ports);
+    const services = { clock, limiter, diagnostics: console };
+    const ports = { ...services, store, network, live: new Live(config, services), random: () => 0.5 };
+    return new Shard({ nodeId: 'node', index }, ports);
   });
   return {
     clock,

@@ -82,7 +82,7 @@ export class Client {
 
 /** The message ids in a reply to the final dot. Throws if the message was not accepted. */
 export function idsIn(reply: string): string[] {
-  const ids = /^250 .*ids=(.+)$/.exec(reply)?.[1];
-  if (!ids) throw new Error(`the message was not accepted: ${reply}`);
-  return ids.split(' ');
+  const ids = [...reply.matchAll(/^250[ -].*ids=(.+)$/gm)].flatMap(([, line = '']) => line.split(' '));
+  if (ids.length === 0) throw new Error(`the message was not accepted: ${reply}`);
+  return ids;
 }

@@ -13,6 +13,10 @@ export interface Settings {
   listeners?: Table[];
   /** The queues file's `[queue.*]` tables: `default`, or a domain. */
   queues?: Record<string, Table>;
+  /** The rest of the queues file. */
+  queuesFile?: Table;
+  /** The body of a policy function, which has `mta` in scope. It starts on line 2 of `policy.ts`. */
+  policy?: string;
   /** The shaping file's `[default]` table. */
   shaping?: Table;
   /** More files for the folder, by name. They replace generated ones. */
@@ -38,11 +42,12 @@ export function merge<T extends object>(base: T, overrides: Partial<T> = {}): T 
 
 /** Returns the path of `shardpost.toml`. A resolver must be named, so that no test asks the machine's own. */
 export function writeConfig(folder: string, resolver: string, settings: Settings = {}): string {
-  const { config, listeners = [{}], queues = {}, shaping = {} } = settings;
+  const { config, listeners = [{}], queues = {}, policy, shaping = {} } = settings;
   const usual: Table = {
     hostname: HOSTNAME,
     queues: ['queues.toml'],
     shaping: ['shaping.toml'],
+    policy: policy && 'policy.ts',
     spool: { path: 'spool', min_free_space: '1 MB' },
     logs: { path: 'logs' },
     dns: { servers: [resolver] },
@@ -52,8 +57,9 @@ export function writeConfig(folder: string, resolver: string, settings: Settings
   const { cert, key } = trustedCertificate(HOSTNAME);
   const files = {
     'shardpost.toml': stringify(merge(usual, config)),
-    'queues.toml': stringify({ queue: queues }),
+    'queues.toml': stringify({ ...settings.queuesFile, queue: queues }),
     'shaping.toml': stringify({ default: shaping }),
+    'policy.ts': `export default async function (mta) {\n${policy?.replace(/^\n/, '')}\n}\n`,
     [AUTHORITY_FILE]: AUTHORITY_PEM,
     [LISTENER_TLS.tls_certificate]: cert,
     [LISTENER_TLS.tls_private_key]: key,

@@ -4,7 +4,7 @@ import { CLOSED, Client, idsIn } from './client.js';
 import { AUTHORITY_FILE, merge, type Settings, writeConfig } from './config.js';
 import { temporaryFolder } from './lifetime.js';
 import { type Mail, times } from './mail.js';
-import { Process, SHARDPOST } from './process.js';
+import { Process, SHARDPOST, shardpost } from './process.js';
 import { Records } from './records.js';
 import { waitFor } from './wait.js';
 
@@ -49,9 +49,42 @@ export class Server {
     this.ports = await waitFor('the server to listen', () => {
       if (running.status !== undefined) throw new Error(`the server ended (${running.status}): ${running.stderr}`);
       const announced = [...running.stdout.matchAll(/SMTP listening on \S+:(\d+)\s/g)];
-      return announced.length === listeners.length && announced.map(([, port]) => Number(port));
+      return (
+        running.stdout.includes('HTTP listening') &&
+        announced.length === listeners.length &&
+        announced.map(([, port]) => Number(port))
+      );
     });
     return this;
+  }
+
+  /** Rewrites the files, sends SIGHUP, and returns the diagnostic that says how it went. */
+  async reload(changes: ServerOptions): Promise<string> {
+    this.options = merge(this.options, changes);
+    writeConfig(this.folder, this.resolver, this.options);
+    const seen = this.process.stderr.length;
+    this.process.signal('SIGHUP');
+    return waitFor(
+      'the reload',
+      () => /"msg":"((?:reloaded|the reload failed).*)"/.exec(this.process.stderr.slice(seen))?.[1],
+    );
+  }
+
+  get endpoint(): string {
+    return /HTTP listening on (\S+)/.exec(this.process.stdout)?.[1] ?? '';
+  }
+
+  /** Runs an admin command against this server. */
+  command(...args: string[]): Promise<Process> {
+    return shardpost([...args, '--endpoint', this.endpoint]);
+  }
+
+  /** Waits for a diagnostic or other output that matches. */
+  says(pattern: RegExp): Promise<RegExpExecArray> {
+    return waitFor(
+      () => `${pattern} in ${this.process.stderr}`,
+      () => pattern.exec(this.process.stderr),
+    );
   }
 
   /** Asks the server to drain, and returns its exit status. */

@@ -2,13 +2,25 @@
 
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { smtpListenerKeys, traceHeaderKeys } from '../../src/shared/config/listener-config.js';
+import { httpListenerKeys, smtpListenerKeys, traceHeaderKeys } from '../../src/shared/config/listener-config.js';
 import { pathKeys } from '../../src/shared/config/path-config.js';
 import { queueKeys } from '../../src/shared/config/queue-config.js';
+import { queuesFileKeys } from '../../src/shared/config/queues-file.js';
 import { dnsKeys, logKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
 
 const PAGE = new URL('../../docs/configuration.md', import.meta.url);
-const TABLES = { serverKeys, spoolKeys, logKeys, dnsKeys, smtpListenerKeys, traceHeaderKeys, queueKeys, pathKeys };
+const TABLES = {
+  serverKeys,
+  spoolKeys,
+  logKeys,
+  dnsKeys,
+  smtpListenerKeys,
+  traceHeaderKeys,
+  httpListenerKeys,
+  queuesFileKeys,
+  queueKeys,
+  pathKeys,
+};
 
 function render(keys) {
   const rows = Object.entries(keys)

@@ -107,7 +107,7 @@ test('a commit that fails halfway stores nothing', () => {
 test('a damaged entry is noticed, and can be set aside with its body kept', () => {
   const entry = newEntry('a.test', 1000);
   store('body', entry);
-  database.putSync(idKey(TABLE.entries, entry.id), Buffer.from(encode(entry)).fill(0, 80, 81));
+  database.putSync(idKey(TABLE.entries, entry.id), Buffer.from(encode(entry)).fill(0, 80, 82));
   expect(reader.entry(entry.id)).toBeUndefined();
   tables.commit(() => tables.setAside('a.test', 1000, entry.id));
   expect(reader.queueNames(undefined, 10)).toEqual([]);

@@ -200,7 +200,8 @@ export class ReadyQueue implements Dispatcher {
     for (;;) {
       const open = this.#connections.size - this.#closing;
       const wantsMore = this.#idle.length === 0 && this.#awaitingDial === 0 && open < config.connection_limit.count;
-      if (!wantsMore || open >= connectionTarget(this.lanes.size, config.connection_limit.count)) break;
+      const sends = Math.ceil(this.lanes.size / (this.#setup.protocol.batching?.size ?? 1));
+      if (!wantsMore || open >= connectionTarget(sends, config.connection_limit.count)) break;
       const messageWaitMs = this.#messagePacer?.peek() ?? 0;
       const dialWaitMs = this.#dialPacer?.peek() ?? 0;
       if (messageWaitMs > 0 && messageWaitMs >= config.idle_timeout) {

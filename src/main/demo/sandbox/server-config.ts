@@ -17,6 +17,10 @@ export interface ServerSettings {
   readonly queues: Readonly<Record<string, Table>>;
   /** The keys of the shaping file's `[default]` table. */
   readonly shaping: Table;
+  /** Top-level keys and other tables of the queues file. */
+  readonly queuesFile?: Table;
+  /** The source of a TypeScript policy. */
+  readonly policy?: string;
 }
 
 export interface ServerFiles {
@@ -32,6 +36,7 @@ export async function writeServerConfig(
   const files: Record<string, Table> = {
     'shardpost.toml': {
       hostname: 'shardpost.test',
+      policy: settings.policy && 'policy.ts',
       queues: ['queues.toml'],
       shaping: ['shaping.toml'],
       spool: { path: 'spool' },
@@ -40,9 +45,10 @@ export async function writeServerConfig(
       http_listener: { listen: `${LOOPBACK}:0` },
       smtp_listener: [{ listen: `${LOOPBACK}:0`, max_messages_per_connection: 100_000_000 }],
     },
-    'queues.toml': { queue: settings.queues },
+    'queues.toml': { ...settings.queuesFile, queue: settings.queues },
     'shaping.toml': { default: { prohibited_hosts: [], smtp_port: peers.smtp, ...settings.shaping } },
   };
   for (const [name, content] of Object.entries(files)) await writeFile(join(folder, name), stringify(content));
+  if (settings.policy !== undefined) await writeFile(join(folder, 'policy.ts'), settings.policy);
   return { configFile: join(folder, 'shardpost.toml'), logFolder: join(folder, 'log') };
 }

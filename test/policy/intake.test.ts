@@ -1,0 +1,109 @@
+import { describe, expect, test } from 'vitest';
+import { LISTENER_TLS } from '../support/config.js';
+import { shared } from '../support/lifetime.js';
+import { message, splitTrace } from '../support/mail.js';
+import { World } from '../support/world.js';
+
+const world = shared(() =>
+  World.start({
+    listeners: [{}, LISTENER_TLS, { data_processing_timeout: '100ms' }],
+    config: { policy_timeout: '500ms' },
+    policy: `
+      mta.on('smtp_server_message_received', (message) => {
+        const { user } = message.recipient();
+        if (user === 'throws') throw new Error('a secret detail');
+        if (user === 'hangs') return new Promise(() => {});
+        if (user === 'loops') for (;;) try { while (true); } catch {}
+        if (user === 'nonsense') message.setMeta('tenant', 5);
+        if (user === 'rejected') mta.reject(554, '5.7.1 not this one');
+        if (user === 'stray') Promise.reject(new Error('dropped'));
+        if (user === 'discarded') message.setMeta('queue', 'null');
+        if (user === 'replaced') message.setData('Subject: new\\n\\n.text');
+        if (user === 'renamed') { message.setRecipient('other@example.test'); message.setSender(''); }
+        message.appendHeader('X-Seen', [user, message.getMeta('mark'), message.getMeta('ehlo_domain') !== undefined].join());
+      });
+      mta.on('get_queue_config', (domain) => (domain === 'nonsense.test' ? 42 : undefined));
+      mta.on('smtp_server_connection_accepted', async (connection) => {
+        if (connection.getMeta('received_from').startsWith('127.0.0.9:')) mta.reject(554, '5.7.1 go away');
+        connection.setMeta('mark', 'greeted');
+      });
+      mta.on('smtp_server_ehlo', (domain, connection, extensions) => {
+        if (domain === 'bad.test') mta.reject(550, '5.7.1 bad name');
+        if (domain === 'small.test') return extensions.filter((line) => line === 'PIPELINING');
+      });
+      mta.on('smtp_server_mail_from', async (sender) => sender.user === 'blocked' && mta.reject(550, '5.7.1 no\\r\\n250 yes'));
+      mta.on('smtp_server_rcpt_to', async (recipient) => recipient.user === 'full' && mta.reject(452, '4.2.2 full'));
+      mta.on('smtp_server_data', (message) => message.prependHeader('X-Count', message.recipientList().length));`,
+  }),
+);
+
+describe.each([
+  ['bulk', 0],
+  ['smtp-server', 1],
+])('on the %s listener', (_name, listener) => {
+  test('each step can be refused, and pipelined replies keep their order', async () => {
+    const client = world().server.connect({ listener });
+    await client.dialog(`
+      S: 220 *
+      C: EHLO bad.test
+      S: 550 5.7.1 bad name`);
+    expect(await client.command('EHLO small.test')).not.toContain('8BITMIME');
+    client.write(
+      'MAIL FROM:<blocked@a.test>\r\nMAIL FROM:<a@a.test>\r\nRCPT TO:<full@example.test>\r\nRCPT TO:<b@example.test>\r\nDATA\r\n',
+    );
+    await client.dialog(`
+      S: 550 5.7.1 no 250 yes
+      S: 250 *
+      S: 452 4.2.2 full
+      S: 250 *
+      S: 354 *`);
+  });
+
+  test('a client can be turned away before the greeting', async () => {
+    const client = world().server.connect({ listener, from: '127.0.0.9' });
+    expect([await client.reply(), await client.reply()]).toEqual(['554 5.7.1 go away', '(closed)']);
+  });
+});
+
+test('each recipient of a transaction gets its own changes', async () => {
+  await world().server.send({
+    to: ['plain', 'replaced', 'renamed', 'discarded'].map((user) => `${user}@example.test`),
+  });
+  const arrival = (user: string) => world().peer.waitForMessage(`${user}@example.test`);
+  const text = async (user: string) => String(splitTrace((await arrival(user)).data).rest);
+  expect(await text('plain')).toBe(
+    `X-Count: 4\r\n${message().replace('\r\n\r\n', '\r\nX-Seen: plain,greeted,true\r\n\r\n')}`,
+  );
+  expect(await text('replaced')).toBe('Subject: new\r\nX-Seen: replaced,greeted,true\r\n\r\n.text\r\n');
+  expect((await arrival('other')).from).toBe('');
+  expect(world().server.records.all({ recipient: 'discarded@example.test' })).toMatchObject([
+    { type: 'Reception', queue: 'null' },
+  ]);
+});
+
+test.each([
+  ['throws@example.test', 'policy\\.ts:4: a secret detail'],
+  ['hangs@example.test', 'policy\\.ts:2: no answer within 500ms'],
+  ['loops@example.test', 'policy\\.ts:6: a loop held its thread'],
+  ['nonsense@example.test', 'policy\\.ts:7: meta tenant must be a string'],
+  ['a@nonsense.test', 'policy\\.ts:15: queue config: expected a table'],
+])('a policy that fails on %s costs a temporary failure of the whole transaction', async (to, diagnostic) => {
+  const client = await world().server.connect().greet();
+  expect(await client.send({ to: ['bystander@example.test', to] })).toBe('421 4.3.0 mta.test technical difficulties');
+  await world().server.says(new RegExp(diagnostic));
+  await world().attempt(`after-${to.split('@')[0]}@example.test`);
+  expect(world().server.records.all({ recipient: 'bystander@example.test' })).toEqual([]);
+});
+
+test('a reject refuses the whole transaction, and so does data_processing_timeout', async () => {
+  const client = await world().server.connect({ listener: 2 }).greet();
+  expect(await client.send({ to: ['a@example.test', 'rejected@example.test'] })).toBe('554 5.7.1 not this one');
+  expect(await client.send({ to: 'hangs@example.test' })).toBe(
+    '451 4.4.5 data_processing_timeout exceeded (smtp_server_message_received)',
+  );
+});
+
+test('a promise that the policy drops is reported, and the server lives', async () => {
+  expect(await world().outcome('stray@example.test')).toMatch(/^Delivery/);
+  await world().server.says(/policy\.ts:9: dropped/);
+});
