@@ -1,7 +1,25 @@
 /** The settings of an egress path: one source sending to one site. */
 import type { z } from 'zod';
 import { key, optionalKey, table } from './table.js';
-import { cidrs, duration, flag, hostName, integer, limit, oneOf, port, rate, timeout } from './values.js';
+import {
+  cidrs,
+  duration,
+  flag,
+  hostName,
+  integer,
+  limit,
+  list,
+  named,
+  oneOf,
+  port,
+  rate,
+  text,
+  timeout,
+} from './values.js';
+
+const IGNORED = 'Accepted, so that KumoMTA files load. It has no effect.';
+const wakeupStrategy = oneOf('Aggressive', 'Relaxed');
+const reductionPolicy = oneOf('ShrinkDataAndMeta', 'ShrinkData', 'NoShrink');
 
 export const pathKeys = {
   connection_limit: key(limit, 32, 'Most connections open at once.'),
@@ -66,6 +84,32 @@ export const pathKeys = {
     'A connection that spends this long opening, or on one message, is cut off and its mail requeued without using an attempt. By default 600 s for a custom protocol; SMTP has a time-out for every step.',
   ),
   system_shutdown_timeout: optionalKey(duration, 'A shorter `shutdown_timeout` for the connections of this path.'),
+  additional_connection_limits: key(
+    named(limit),
+    {},
+    'Connection limits by name. Paths that use one name share its limit, and a connection needs a slot in each.',
+  ),
+  additional_message_rate_throttles: key(named(rate), {}, 'Message rates by name, shared likewise.'),
+  source_selection_rate: optionalKey(rate, 'A limit on choosing this source. Once it is spent, others are tried.'),
+  additional_source_selection_rates: key(named(rate), {}, 'Selection rates by name, shared likewise.'),
+  provider_name: optionalKey(text, 'A label for log records. A provider block that matches sets it.'),
+  refresh_strategy: key(
+    oneOf('Ttl', 'Epoch'),
+    'Ttl',
+    'A policy is asked again after `refresh_interval` (`Ttl`) or on a reload (`Epoch`, the default in shaping files).',
+  ),
+  refresh_interval: key(timeout, '60s', 'How long the settings are kept under `Ttl`.'),
+  suspended: optionalKey(flag, IGNORED),
+  tls_prefer_openssl: optionalKey(flag, IGNORED),
+  openssl_cipher_list: optionalKey(text, IGNORED),
+  openssl_cipher_suites: optionalKey(text, IGNORED),
+  openssl_options: optionalKey(text, IGNORED),
+  rustls_cipher_suites: optionalKey(list(text), IGNORED),
+  readyq_pool_name: optionalKey(text, IGNORED),
+  dispatcher_wakeup_strategy: optionalKey(wakeupStrategy, IGNORED),
+  maintainer_wakeup_strategy: optionalKey(wakeupStrategy, IGNORED),
+  low_memory_reduction_policy: optionalKey(reductionPolicy, IGNORED),
+  no_memory_reduction_policy: optionalKey(reductionPolicy, IGNORED),
 };
 
 export const pathConfigSchema = table(pathKeys);
