@@ -1,0 +1,85 @@
+/** The file in the spool folder that carries the entries across a restart. */
+import { existsSync } from 'node:fs';
+import { open, rename } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { z } from 'zod';
+import { readBytes } from '../../shared/config/read-file.js';
+import { validate } from '../../shared/config/table.js';
+import { type Controls, NO_CONTROLS } from '../../shared/controls/controls.js';
+import { describeError, OperatorError } from '../../shared/errors.js';
+
+const FORMAT_VERSION = 1;
+
+const part = z.string().optional();
+const criteria = z.object({
+  campaign: part,
+  tenant: part,
+  domain: part,
+  routing_domain: part,
+  queue_names: z.array(z.string()).optional(),
+});
+const control = z.object({
+  id: z.string(),
+  reason: z.string(),
+  expiresAtMs: z.number(),
+  rule: z.object({ hash: z.string(), file: z.string(), block: z.string() }).optional(),
+});
+const controlsSchema = z.object({
+  suspensions: z.array(control.extend({ criteria })),
+  readySuspensions: z.array(control.extend({ name: z.string() })),
+  bounces: z.array(control.extend({ criteria, suppressLogging: z.boolean().optional() })),
+  overrides: z.array(
+    control.extend({
+      source: z.string(),
+      scope: z.enum(['site', 'domain']),
+      target: z.string(),
+      key: z.string(),
+      value: z.unknown(),
+    }),
+  ),
+});
+
+// An override can hold address ranges, whose bits JSON has no number for.
+function tagBigint(_key: string, value: unknown): unknown {
+  return typeof value === 'bigint' ? { $bigint: String(value) } : value;
+}
+
+function untagBigint(_key: string, value: { $bigint?: unknown } | null): unknown {
+  return typeof value?.$bigint === 'string' ? BigInt(value.$bigint) : value;
+}
+
+export function readControls(file: string): Controls {
+  if (!existsSync(file)) return NO_CONTROLS;
+  const text = readBytes(file).toString();
+  let format: number;
+  try {
+    const data: unknown = JSON.parse(text, untagBigint);
+    format = validate(z.object({ format: z.int().min(1) }), data, '').format;
+    if (format === FORMAT_VERSION) return validate(controlsSchema, data, '') as Controls;
+  } catch (error) {
+    const remedy = 'restore it, or remove it to start with no suspensions, bounces or overrides';
+    throw new OperatorError(`${file}: the file is damaged (${describeError(error).split('\n')[0]}); ${remedy}`);
+  }
+  throw new OperatorError(
+    `${file}: it has format ${format} and this version reads format ${FORMAT_VERSION}; run the newer Shardpost that wrote it`,
+  );
+}
+
+async function sync(path: string, flags: string, text?: string): Promise<void> {
+  // An override can hold a password.
+  const handle = await open(path, flags, 0o600);
+  try {
+    if (text !== undefined) await handle.writeFile(text);
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+/** A crash leaves the old file or the new one, never a part of either. */
+export async function writeControls(file: string, controls: Controls): Promise<void> {
+  const draft = `${file}.new`;
+  await sync(draft, 'w', `${JSON.stringify({ format: FORMAT_VERSION, ...controls }, tagBigint)}\n`);
+  await rename(draft, file);
+  await sync(dirname(file), 'r');
+}
