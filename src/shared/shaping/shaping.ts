@@ -1,0 +1,55 @@
+/** What the shaping files say, merged. It is plain data, so it can be handed to a thread. */
+import type { FileOrigin, Layer } from './layer.js';
+import type { Rule } from './rule.js';
+
+/** All that is said about the default, a site, a domain or a provider. */
+export interface ShapingEntry {
+  layer: Layer;
+  sources: Map<string, Layer>;
+  rules: Rule[];
+}
+
+export interface Match {
+  test: 'DomainSuffix' | 'MXSuffix' | 'HostName';
+  text: string;
+}
+
+export interface Provider extends ShapingEntry {
+  name: string;
+  matches: Match[];
+  /** Its first block. */
+  origin: FileOrigin;
+}
+
+export interface ShapingEntries {
+  default: ShapingEntry;
+  /** In order of first appearance. */
+  providers: Provider[];
+  sites: Map<string, ShapingEntry>;
+  domains: Map<string, ShapingEntry>;
+}
+
+/** Where a rolled-up domain's mail goes. */
+export interface RollUp {
+  site: string;
+  mxHosts: string[];
+}
+
+export interface Shaping extends ShapingEntries {
+  /** The rules of all entries. */
+  rules: Rule[];
+  errors: string[];
+  warnings: string[];
+  /** Problems whose level is `Ignore`. */
+  ignored: string[];
+  /** Changes when a setting or rule does, but not when one merely moves to another file. */
+  fingerprint: string;
+  dependsOnNetwork: boolean;
+  /** What the next load falls back on. Downloads are filed under a digest, since a URL can hold a password. */
+  lastGood: { downloads: Map<string, unknown>; rollUps: Map<string, RollUp> };
+}
+
+/** Whether loading again can give another result although no local file has changed. */
+export function needsRefresh(shaping: Shaping): boolean {
+  return shaping.dependsOnNetwork;
+}
