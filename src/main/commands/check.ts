@@ -11,7 +11,7 @@ export async function check(flags: ConfigFlags): Promise<void> {
   for (const listener of config.smtp_listener) readTlsKeys(listener);
   const limiter = new SharedLimiter(createCellTable(1), 0, clock);
   await new Live(config, { clock, limiter, diagnostics: createDiagnostics('check', config.logLevel) }).prepare(config);
-  const files = [config.file, ...config.queues, ...config.shaping, config.policy].filter(Boolean);
+  const files = [config.file, ...config.queues, ...config.shaping, ...config.sources, config.policy].filter(Boolean);
   const verdict = files.length === 0 ? 'there is no shardpost.toml here, so the defaults apply' : files.join(', ');
   // The policy may have left timers running.
   process.stdout.write(`OK: ${verdict}\n`, () => process.exit(0));

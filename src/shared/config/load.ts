@@ -9,6 +9,7 @@ import { loadQueueRules } from './queues-file.js';
 import { decodeText, readBytes, readDataFile } from './read-file.js';
 import { type ServerConfig, serverSchema } from './server-config.js';
 import { loadShaping } from './shaping-file.js';
+import { loadSourceRules, type SourceRules } from './sources-file.js';
 import { validate } from './table.js';
 import { integer, oneOf } from './values.js';
 
@@ -34,6 +35,7 @@ export interface Config extends ServerConfig {
   queueRules: QueueRules;
   /** The built-in defaults. */
   basePath: PathConfig;
+  sourceRules: SourceRules;
   pathConfig: PathConfig;
 }
 
@@ -56,6 +58,7 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
   const queues = settings.queues.map(locate);
   const shaping = settings.shaping.map(locate);
   const policy = flags.policy === undefined ? settings.policy && locate(settings.policy) : resolve(flags.policy);
+  const sources = settings.sources.map(locate);
   const defaultShards = Math.min(Math.max(availableParallelism() - 1, 1), MOST_SHARDS_BY_DEFAULT);
   return {
     ...settings,
@@ -76,6 +79,8 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
     policySource: policy === undefined ? undefined : readPolicy(policy),
     queueRules: loadQueueRules(queues),
     basePath: pathConfigSchema.parse({}),
+    sources,
+    sourceRules: loadSourceRules(sources),
     pathConfig: loadShaping(shaping),
   };
 }

@@ -1,5 +1,6 @@
 /** The settings of an egress path: one source sending to one site. */
 import type { z } from 'zod';
+import { keySource, locateKeyFiles } from '../keys/key-source.js';
 import { key, optionalKey, table } from './table.js';
 import {
   cidrs,
@@ -56,6 +57,24 @@ export const pathKeys = {
     'Opportunistic',
     'Also `OpportunisticInsecure`, `Required`, `RequiredInsecure` and `Disabled`. The `Insecure` modes accept any certificate.',
   ),
+  enable_mta_sts: key(flag, true, "Follow the domain's MTA-STS policy, which overrides `enable_tls`."),
+  enable_dane: key(flag, false, 'Check hosts against their TLSA records. It needs a validating resolver.'),
+  tls_certificate: optionalKey(keySource, 'A client certificate in PEM, as a key source.'),
+  tls_private_key: optionalKey(keySource, 'Its private key, likewise.'),
+  smtp_auth_plain_username: optionalKey(text, 'If set, AUTH PLAIN must succeed before any mail is sent.'),
+  smtp_auth_plain_password: optionalKey(keySource, 'Its password, as a key source.'),
+  allow_smtp_auth_plain_without_tls: key(flag, false, 'Send the password in clear text if there is no TLS.'),
+  allow_smtp_auth_plain_without_valid_certificate: optionalKey(
+    flag,
+    'Send the password to an unverified peer. By default, only if `enable_tls` is an `Insecure` mode.',
+  ),
+  auth_timeout: key(timeout, '60s', 'For the reply to AUTH.'),
+  use_lmtp: key(flag, false, 'Speak LMTP: greet with LHLO, and read a reply for each recipient after the message.'),
+  try_next_host_on_transport_error: key(
+    flag,
+    false,
+    'After a timeout, a 421 or a lost connection, go to the next host at once and count no attempt.',
+  ),
   opportunistic_tls_reconnect_on_failed_handshake: key(
     flag,
     false,
@@ -65,7 +84,7 @@ export const pathKeys = {
   enable_pipelining: key(flag, true, 'Send RSET, MAIL, RCPT and DATA together if the peer offers PIPELINING.'),
   enable_rset: key(flag, true, 'Send RSET before each message but the first. If false, only after a failure.'),
   ignore_8bit_checks: key(flag, false, 'Send 8-bit mail even to a peer without 8BITMIME or SMTPUTF8.'),
-  connect_timeout: key(timeout, '60s', 'For the TCP connection.'),
+  connect_timeout: key(timeout, '60s', 'For the TCP connection, and the handshake with any proxy.'),
   banner_timeout: key(timeout, '60s', 'For the greeting.'),
   ehlo_timeout: key(timeout, '300s', 'For the reply to EHLO.'),
   starttls_timeout: key(timeout, '5s', 'For the reply to STARTTLS, and again for the handshake.'),
@@ -114,3 +133,11 @@ export const pathKeys = {
 
 export const pathConfigSchema = table(pathKeys);
 export type PathConfig = z.output<typeof pathConfigSchema>;
+
+/** The keys whose values are key sources. They may hold secrets, and so must never be shown. */
+export const SECRET_PATH_KEYS = ['tls_certificate', 'tls_private_key', 'smtp_auth_plain_password'];
+
+/** Makes the files among a path's keys relative to `folder`, that of the file which names them. */
+export function locatePathFiles<Keys extends object>(keys: Keys, folder: string): Keys {
+  return locateKeyFiles(keys, SECRET_PATH_KEYS, folder);
+}

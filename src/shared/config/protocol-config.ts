@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { normalizeDomain } from '../net/domain.js';
 import { type Endpoint, parseEndpoint } from '../net/endpoint.js';
 import { table, validate } from './table.js';
-import { duration, integer, list, parsed, scalar, text } from './values.js';
+import { duration, flag, integer, list, parsed, scalar, text } from './values.js';
 
 /** One entry of an `mx_list`. The host is a name to look up, an IP address, or the path of a Unix socket. */
 export interface ListedHost extends Endpoint {
@@ -42,7 +42,7 @@ function fileMode(ownerNeeds: number, example: string): z.ZodType<number, number
   });
 }
 
-const smtp = table({ mx_list: list(listedHost).prefault([]) });
+const smtp = table({ mx_list: list(listedHost).prefault([]), treat_mx_list_as_secure: flag.prefault(false) });
 
 const custom = table({
   // Every object inherits a `constructor`, so a missing one must be told by its type.

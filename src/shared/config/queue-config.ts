@@ -6,11 +6,7 @@ import { key, optionalKey, table, validate } from './table.js';
 import { duration, list, oneOf, rate, text, timeout } from './values.js';
 
 export const queueKeys = {
-  egress_pool: key(
-    oneOf('unspecified'),
-    'unspecified',
-    'The pool to send from. The built-in one lets the system pick the address.',
-  ),
+  egress_pool: key(text, 'unspecified', 'The pool of sources to send from. By default, the system picks the address.'),
   max_age: key(duration, '7 days', 'How long a message may live, counted from when it was accepted.'),
   retry_interval: key(timeout, '20m', 'The wait after the first failure. It doubles after each further one.'),
   max_retry_interval: optionalKey(timeout, 'A ceiling on the doubled wait.'),

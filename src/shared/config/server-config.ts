@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import { parseEndpoint } from '../net/endpoint.js';
 import { httpListenerKeys, type ListenAddress, smtpListenerSchema } from './listener-config.js';
 import { key, optionalKey, table } from './table.js';
-import { duration, hostName, integer, list, reserve, scalar, size, text, timeout } from './values.js';
+import { duration, flag, hostName, integer, list, reserve, scalar, size, text, timeout } from './values.js';
 
 export function parseNameServer(value: string): ListenAddress {
   const { host, port = 53 } = parseEndpoint(value);
@@ -30,6 +30,7 @@ export const dnsKeys = {
   ),
   timeout: key(timeout, '5s', 'For one lookup, over all servers.'),
   failure_ttl: key(duration, '5m', 'How long a failed MX lookup is remembered.'),
+  trust_ad: key(flag, false, 'Believe the DNSSEC verdict of resolvers that are not on loopback. DANE rests on it.'),
 };
 
 export const serverKeys = {
@@ -38,6 +39,7 @@ export const serverKeys = {
   policy_timeout: key(timeout, '10s', 'How long a policy handler may take to answer.'),
   queues: key(list(text), [], 'Queues files. Later ones are laid over earlier ones.'),
   shaping: key(list(text), [], 'Shaping files. Later ones are laid over earlier ones.'),
+  sources: key(list(text), [], 'Files of sources and pools. Later ones are laid over earlier ones.'),
   max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
   shutdown_timeout: key(duration, '30s', 'How long deliveries in progress may take to finish after SIGTERM.'),
   spool: table(spoolKeys).prefault({}),

@@ -18,11 +18,14 @@ export interface Destination {
   hosts: MailHost[];
   /** A list is tried in its written order. MX hosts of equal preference are shuffled. */
   kind: 'mx' | 'list' | 'literal';
+  /** The names of the hosts cannot have been forged. DANE applies only then. */
+  isSecure: boolean;
 }
 
 export function mxDestination(
   exchanges: { name: string; preference: number }[],
   port: number | undefined,
+  isSecure = false,
 ): Destination {
   // RFC 7505 §3 allows a null MX only alone. Beside real hosts it is a mistake that need not cost any mail.
   const hosts = exchanges
@@ -33,15 +36,15 @@ export function mxDestination(
     hosts.map(({ name }) => name),
     port,
   );
-  return { site, hosts, kind: 'mx' };
+  return { site, hosts, kind: 'mx', isSecure };
 }
 
-export function listDestination(listed: readonly ListedHost[]): Destination {
+export function listDestination(listed: readonly ListedHost[], isSecure: boolean): Destination {
   const hosts = listed.map(({ name, host, port }, preference) => {
     const isAddress = host.startsWith('/') || isIP(host) !== 0;
     return { name, address: isAddress ? host : undefined, port, preference };
   });
-  return { site: `mx_list:${listed.map(({ label }) => label).join(',')}`, hosts, kind: 'list' };
+  return { site: `mx_list:${listed.map(({ label }) => label).join(',')}`, hosts, kind: 'list', isSecure };
 }
 
 export function literalDestination(address: string, port: number | undefined): Destination {
@@ -49,5 +52,6 @@ export function literalDestination(address: string, port: number | undefined): D
     site: formatEndpoint(address, port),
     hosts: [{ name: address, address, port, preference: 0 }],
     kind: 'literal',
+    isSecure: false,
   };
 }

@@ -2,7 +2,16 @@
 import { randomInt } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { connect, isIPv6 } from 'node:net';
-import { type DecodedPacket, decode, encode, type Packet, RECURSION_DESIRED, streamEncode } from 'dns-packet';
+import {
+  AUTHENTIC_DATA,
+  type DecodedPacket,
+  decode,
+  encode,
+  type Packet,
+  RECURSION_DESIRED,
+  streamEncode,
+  TRUNCATED_RESPONSE,
+} from 'dns-packet';
 import type { ListenAddress } from '../config/listener-config.js';
 import { normalizeDomain } from '../net/domain.js';
 import type { QueryType } from './query.js';
@@ -22,10 +31,11 @@ export async function exchange(
   type: QueryType,
   timeoutMs: number,
 ): Promise<Reply> {
-  const query: Packet = {
+  let query: Packet = {
     type: 'query',
     id: randomInt(65536),
-    flags: RECURSION_DESIRED,
+    // RFC 6840 §5.7: this asks for the resolver's DNSSEC verdict, without the signatures.
+    flags: RECURSION_DESIRED | AUTHENTIC_DATA,
     questions: [{ name, type }],
     additionals: [
       {
@@ -41,7 +51,12 @@ export async function exchange(
     ],
   };
   const deadlineMs = performance.now() + timeoutMs;
-  const reply = await ask(overUdp, server, query, timeoutMs);
+  let reply = await ask(overUdp, server, query, timeoutMs);
+  // RFC 6891 §7: this is how a server that predates EDNS answers.
+  if (reply.rcode === 'FORMERR') {
+    query = { ...query, additionals: [] };
+    reply = await ask(overUdp, server, query, deadlineMs - performance.now());
+  }
   return reply.flag_tc ? ask(overTcp, server, query, deadlineMs - performance.now()) : reply;
 }
 
@@ -61,10 +76,15 @@ function ask(transport: Transport, server: ListenAddress, query: Packet, timeout
   });
 }
 
+// RFC 2181 §9: a truncated reply may end in the middle of a record, so only its question is read.
+function withoutCutRecords(bytes: Buffer): Buffer {
+  return bytes.readUInt16BE(2) & TRUNCATED_RESPONSE ? Buffer.from(bytes).fill(0, 6, 12) : bytes;
+}
+
 // RFC 5452 §9.1: a forged reply must guess the id and the question, and the connected socket's random port.
 function matchingReply(query: Packet, bytes: Buffer): Reply | undefined {
   try {
-    const reply = decode(bytes) as Reply;
+    const reply = decode(withoutCutRecords(bytes)) as Reply;
     const [asked] = query.questions ?? [];
     const [echoed] = reply.questions ?? [];
     const isSameQuestion = echoed?.type === asked?.type && normalizeDomain(echoed?.name ?? '') === asked?.name;
@@ -93,7 +113,8 @@ const overTcp: Transport = (server, query, settle) => {
   socket.on('data', (chunk) => {
     received = Buffer.concat([received, chunk]);
     if (received.length < 2 || received.length < 2 + received.readUInt16BE(0)) return;
-    settle(matchingReply(query, received.subarray(2)) ?? new Error('the reply does not match the question'));
+    const reply = matchingReply(query, received.subarray(2));
+    settle(reply?.flag_tc === false ? reply : new Error('the reply is cut short or does not match the question'));
   });
   return () => socket.destroy();
 };

@@ -1,6 +1,6 @@
 import type { Answer } from 'dns-packet';
 
-export type QueryType = 'MX' | 'A' | 'AAAA';
+export type QueryType = 'MX' | 'A' | 'AAAA' | 'CNAME' | 'TXT' | 'TLSA';
 
 export interface DnsAnswer {
   /** False for NXDOMAIN. */
@@ -8,6 +8,10 @@ export interface DnsAnswer {
   /** The records of the type asked for, after following CNAMEs. */
   records: Answer[];
   ttlMs: number;
+  /** A resolver that we trust validated it with DNSSEC, be it records or a denial. */
+  isSecure: boolean;
+  /** Where the CNAMEs led, if there were any. */
+  canonicalName: string | undefined;
 }
 
 export interface DnsSource {

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { type Expiring, ExpiringCache } from '../collections/expiring-cache.js';
-import { Fifo } from '../collections/fifo.js';
+import { Turnstile } from '../collections/turnstile.js';
 import type { PathConfig } from '../config/path-config.js';
 import { describeError } from '../errors.js';
 import { normalizeDomain } from '../net/domain.js';
@@ -16,29 +16,34 @@ const MOST_MX_HOSTS = 50;
 // A TTL of zero would mean a lookup for every message.
 const SHORTEST_TTL_MS = 1000;
 const LONGEST_TTL_MS = 24 * 3600 * 1000;
+// Mail goes on without the record, and must not wait for a silent server again every second.
+const TEXT_FAILURE_TTL_MS = 60_000;
 
-export interface Addresses {
+export interface Lookup extends Pick<DnsAnswer, 'records' | 'isSecure' | 'canonicalName'> {
+  failure: string | undefined;
+}
+
+export interface Addresses extends Pick<DnsAnswer, 'isSecure' | 'canonicalName'> {
   addresses: string[];
   /** Set if a lookup failed, so that the host may have addresses beyond these. */
   failure: string | undefined;
 }
 
-/** Looks up mail hosts and their addresses, with a cache. Expiry times are on the monotonic clock. */
+/** Looks up mail hosts, their addresses and their policies, with a cache. Expiry times are on the monotonic clock. */
 export class Resolver {
   readonly #source: DnsSource;
   readonly #clock: Clock;
   readonly #failureTtlMs: number;
   readonly #destinations: ExpiringCache<Destination | Error>;
-  readonly #addresses: ExpiringCache<Addresses>;
-  readonly #waiting = new Fifo<() => void>();
-  #running = 0;
+  readonly #lookups: ExpiringCache<Lookup>;
+  readonly #turnstile = new Turnstile(MOST_LOOKUPS_AT_ONCE);
 
   constructor(source: DnsSource, clock: Clock, failureTtlMs: number) {
     this.#source = source;
     this.#clock = clock;
     this.#failureTtlMs = failureTtlMs;
     this.#destinations = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
-    this.#addresses = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
+    this.#lookups = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
   }
 
   async destination(routingDomain: string): Promise<Expiring<Destination | Error>> {
@@ -48,16 +53,43 @@ export class Resolver {
   }
 
   async addresses(name: string, strategy: PathConfig['ip_lookup_strategy']): Promise<Addresses> {
-    const [first, second]: QueryType[] = strategy.startsWith('Ipv6') ? ['AAAA', 'A'] : ['A', 'AAAA'];
-    const lookups = [this.#family(name, first as QueryType)];
-    if (strategy.includes('And') || (strategy.includes('Then') && (await lookups[0])?.addresses.length === 0)) {
-      lookups.push(this.#family(name, second as QueryType));
+    const [first, second]: [QueryType, QueryType] = strategy.startsWith('Ipv6') ? ['AAAA', 'A'] : ['A', 'AAAA'];
+    const lookups = [this.lookUp(name, first)];
+    if (strategy.includes('And') || (strategy.includes('Then') && (await lookups[0])?.value.records.length === 0)) {
+      lookups.push(this.lookUp(name, second));
     }
-    const found = await Promise.all(lookups);
+    const found = (await Promise.all(lookups)).map(({ value }) => value);
     return {
-      addresses: found.flatMap(({ addresses }) => addresses),
+      addresses: found
+        .flatMap(({ records }) => records)
+        .flatMap((record) => (record.type === 'A' || record.type === 'AAAA' ? record.data : [])),
       failure: found.find(({ failure }) => failure !== undefined)?.failure,
+      // Both families are in one zone, so one validated answer shows that it is signed.
+      isSecure: found.some(({ isSecure }) => isSecure),
+      canonicalName: found.find(({ canonicalName }) => canonicalName !== undefined)?.canonicalName,
     };
+  }
+
+  /** Each TXT record with its strings joined. A failed lookup gives none. */
+  async texts(name: string): Promise<Expiring<string[]>> {
+    const { value, expiresAtMs } = await this.lookUp(name, 'TXT', TEXT_FAILURE_TTL_MS);
+    const texts = value.records.flatMap((record) => (record.type === 'TXT' ? [record.data].flat().join('') : []));
+    return { value: texts, expiresAtMs };
+  }
+
+  lookUp(name: string, type: QueryType, failureTtlMs = SHORTEST_TTL_MS): Expiring<Lookup> | Promise<Expiring<Lookup>> {
+    return this.#lookups.get(`${type} ${name}`, async () => {
+      try {
+        const { records, isSecure, canonicalName, ttlMs } = await this.#query(name, type);
+        return this.#expiring<Lookup>({ records, isSecure, canonicalName, failure: undefined }, ttlMs);
+      } catch (error) {
+        const failure = `${type} lookup for ${name} failed: ${describeError(error)}`;
+        return this.#expiring<Lookup>(
+          { records: [], isSecure: false, canonicalName: undefined, failure },
+          failureTtlMs,
+        );
+      }
+    });
   }
 
   async #findDestination(routingDomain: string): Promise<Expiring<Destination>> {
@@ -74,39 +106,15 @@ export class Resolver {
         .slice(0, MOST_MX_HOSTS);
       // RFC 5321 §5.1: without MX records, the domain is its own host.
       if (exchanges.length === 0) exchanges.push({ name: host, preference: 0 });
-      return this.#expiring(mxDestination(exchanges, port), answer.ttlMs);
+      return this.#expiring(mxDestination(exchanges, port, answer.isSecure), answer.ttlMs);
     } catch (error) {
       const elapsed = formatDuration(this.#clock.monotonic() - startMs);
       throw new Error(`MX lookup for ${host} failed after ${elapsed}: ${describeError(error)}`);
     }
   }
 
-  async #family(name: string, type: QueryType): Promise<Addresses> {
-    const cached = await this.#addresses.get(`${type} ${name}`, async () => {
-      try {
-        const { records, ttlMs } = await this.#query(name, type);
-        const addresses = records.flatMap((record) =>
-          record.type === 'A' || record.type === 'AAAA' ? record.data : [],
-        );
-        return this.#expiring<Addresses>({ addresses, failure: undefined }, ttlMs);
-      } catch (error) {
-        const failure = `${type} lookup for ${name} failed: ${describeError(error)}`;
-        return this.#expiring<Addresses>({ addresses: [], failure }, SHORTEST_TTL_MS);
-      }
-    });
-    return cached.value;
-  }
-
-  async #query(name: string, type: QueryType): Promise<DnsAnswer> {
-    if (this.#running < MOST_LOOKUPS_AT_ONCE) this.#running++;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    try {
-      return await this.#source.query(name, type);
-    } finally {
-      const next = this.#waiting.shift();
-      if (next === undefined) this.#running--;
-      else next();
-    }
+  #query(name: string, type: QueryType): Promise<DnsAnswer> {
+    return this.#turnstile.run(() => this.#source.query(name, type));
   }
 
   #expiring<T>(value: T, ttlMs: number): Expiring<T> {

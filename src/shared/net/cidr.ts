@@ -1,4 +1,4 @@
-import { isIPv4, isIPv6 } from 'node:net';
+import { isIPv4, isIPv6, SocketAddress } from 'node:net';
 
 /** A range of addresses. IPv4 is held as IPv4-mapped IPv6, so `::ffff:127.0.0.1` cannot slip past `127.0.0.0/8`. */
 export interface Cidr {
@@ -28,6 +28,17 @@ export function addressBits(address: string): bigint | undefined {
   const [left = [], right = []] = address.replace(/%.*/, '').split('::').map(ipv6Groups);
   const gap = new Array<bigint>(8 - left.length - right.length).fill(0n);
   return [...left, ...gap, ...right].reduce((bits, group) => (bits << 16n) | group, 0n);
+}
+
+/** An IP address as it goes on the wire: 4 bytes or 16. */
+export function addressBytes(address: string): Buffer {
+  const bytes = Buffer.from((addressBits(address) ?? 0n).toString(16).padStart(32, '0'), 'hex');
+  return isIPv4(address) ? bytes.subarray(12) : bytes;
+}
+
+export function formatAddress(bytes: Buffer): string {
+  if (bytes.length === 4) return bytes.join('.');
+  return new SocketAddress({ address: bytes.toString('hex').replace(/.{4}(?=.)/g, '$&:'), family: 'ipv6' }).address;
 }
 
 export function parseCidr(input: string): Cidr {

@@ -1,5 +1,6 @@
 import type { Config } from '../config/load.js';
 import type { Diagnostics } from '../diagnostics.js';
+import { KeyReader, type Keys } from '../keys/key-reader.js';
 import { QueueConfigs } from '../queues/configs.js';
 import type { PolicyServices } from './api.js';
 import { Events } from './events.js';
@@ -13,6 +14,8 @@ export class Live {
   config: Config;
   events: Events;
   queueConfigs: QueueConfigs;
+  /** Reads key sources, asking the policy that is in force for those that name an event. */
+  readonly keys: Keys;
   /** Counts reloads. */
   epoch = 0;
   readonly #services: LiveServices;
@@ -23,6 +26,7 @@ export class Live {
     this.config = config;
     this.events = new Events(services.clock, services.diagnostics, config.policy_timeout);
     this.queueConfigs = new QueueConfigs(config, this.events, services.clock);
+    this.keys = new KeyReader(services.clock, (event, args) => this.#askForKey(event, args));
   }
 
   /** Whether every promotion has a rate or a handler to pass. */
@@ -43,5 +47,13 @@ export class Live {
       this.queueConfigs = next.queueConfigs;
       this.epoch++;
     };
+  }
+
+  async #askForKey(event: string, args: unknown[]): Promise<unknown> {
+    if (!this.events.has(event)) throw new Error(`no policy handles the event ${event}`);
+    const answer = await this.events.emit(event, args, (returned) => returned);
+    // What the policy said stays in the diagnostics, since it may quote the secret.
+    if (answer.kind !== 'value') throw new Error(`the policy failed in ${event}`);
+    return answer.value;
   }
 }

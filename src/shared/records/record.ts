@@ -11,13 +11,20 @@ export interface TlsDetails {
   peerSubject: string[];
 }
 
+/** Our end of a connection, as `ip:port`. Through a proxy it is the proxy's, and `server` is where we reached that. */
+export interface SourceAddress {
+  address: string;
+  server?: string;
+  protocol?: 'haproxy' | 'socks5';
+}
+
 /** The connection or queue on which something happened. */
 export interface Place {
   site?: string;
-  peer?: { name: string; addr: string };
+  peer?: { name: string; addr: string; is_secure?: true };
   pool?: string;
   source?: string;
-  sourceAddress?: { address: string };
+  sourceAddress?: SourceAddress;
   protocol?: string;
   tls?: TlsDetails | undefined;
   provider?: string | undefined;

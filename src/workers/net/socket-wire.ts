@@ -1,30 +1,23 @@
-import { isIP, connect as netConnect, type OnReadOpts, type Socket } from 'node:net';
-import { createSecureContext, type SecureContext, type TLSSocket, connect as tlsConnect } from 'node:tls';
+import { connect as netConnect, type OnReadOpts, type Socket } from 'node:net';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
-import type { TlsDetails } from '../../shared/records/record.js';
 import type { Dial, TlsRequest, Wire, WireListener } from './network.js';
+import { secure } from './tls-client.js';
 
 // Replies are parsed before the next read, so all connections of a thread can read into one buffer.
 const readBuffer = Buffer.allocUnsafeSlow(16 * 1024);
-let secureContext: SecureContext | undefined;
-
-function describeTls(socket: TLSSocket): TlsDetails {
-  return {
-    cipher: socket.getCipher().standardName,
-    version: socket.getProtocol() ?? '',
-    peerSubject: socket.getPeerX509Certificate()?.subject?.split('\n') ?? [],
-  };
-}
 
 export class SocketWire implements Wire {
+  readonly #dial: Dial;
   readonly #listener: WireListener;
   #socket: Socket;
   #error: Error | undefined;
   #isClosed = false;
 
-  constructor({ address, port }: Dial, listener: WireListener) {
+  constructor(dial: Dial, listener: WireListener) {
+    const { address, port, localAddress } = dial;
+    this.#dial = dial;
     this.#listener = listener;
-    const target = address.startsWith('/') ? { path: address } : { host: address, port, noDelay: true };
+    const target = address.startsWith('/') ? { path: address } : { host: address, port, localAddress, noDelay: true };
     this.#socket = this.#watch(netConnect({ ...target, onread: this.#reader() }, () => listener.onConnect()));
   }
 
@@ -37,18 +30,10 @@ export class SocketWire implements Wire {
     else this.#socket.write(data, (error) => error || onWritten());
   }
 
-  startTls({ hostName, verify }: TlsRequest): void {
-    // Building a context reads every trusted certificate, which takes far longer than a handshake.
-    secureContext ??= createSecureContext();
-    const options = {
-      socket: this.#socket,
-      secureContext,
-      host: hostName,
-      // RFC 6066 §3: an address is not a server name.
-      ...(isIP(hostName) ? {} : { servername: hostName }),
-      rejectUnauthorized: verify,
-    };
-    const socket = tlsConnect(options, () => this.#listener.onSecure(describeTls(socket)));
+  startTls(request: TlsRequest): void {
+    const { address, port, localAddress } = this.#dial;
+    const route = `${localAddress} ${address} ${port}`;
+    const socket = secure(this.#socket, route, request, (secured) => this.#listener.onSecure(secured));
     // Node ignores `onread` for TLS over an existing socket.
     socket.on('data', (bytes) => this.#listener.onData(bytes));
     this.#socket = this.#watch(socket);

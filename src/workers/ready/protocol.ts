@@ -11,6 +11,8 @@ export interface Outcome extends Failure {
   recipients: string[];
   /** In place of the backoff. */
   retryAfterMs?: number;
+  /** A deferral that is logged but counts no attempt: the recipients stay due, for the next host. */
+  goesToNextHost?: boolean;
 }
 
 /** Permanent if the code is 5xx. */

@@ -57,11 +57,12 @@ export class Fates {
     for (const outcome of outcomes) {
       const { verdict, recipients } = outcome;
       this.log(RECORD_TYPES[verdict], message, outcome.response, place, recipients);
-      if (verdict === 'deferred') deferral ??= outcome;
+      if (verdict === 'deferred') deferral = deferral === undefined || deferral.goesToNextHost ? outcome : deferral;
       else if (recipients.length === entry.recipients.length) entry.recipients = [];
       else entry.recipients = entry.recipients.filter((recipient) => !recipients.includes(recipient));
     }
     if (entry.recipients.length === 0) return this.#ports.store.remove(entry.id, message);
+    if (deferral?.goesToNextHost) return this.store(message, 'deferred', entry.dueAtMs);
     this.#requeue(message, {
       response: deferral?.response ?? NOT_TRIED,
       reasons: deferral === undefined ? ['TooManyRecipients'] : reasonsFor(message, deferral.reason),

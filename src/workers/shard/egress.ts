@@ -1,6 +1,7 @@
 import type { PathConfig } from '../../shared/config/path-config.js';
 import type { CustomRoute, MaildirRoute, SmtpRoute } from '../../shared/config/protocol-config.js';
 import type { QueueConfig } from '../../shared/config/queue-config.js';
+import type { SourceConfig } from '../../shared/config/source-config.js';
 import { listDestination } from '../../shared/dns/destination.js';
 import { Resolver } from '../../shared/dns/resolver.js';
 import { NULL_QUEUE, parseQueueName, type QueueName } from '../../shared/message/queue-name.js';
@@ -62,7 +63,7 @@ export class Egress {
     const ports = this.#ports;
     const { value: destination, expiresAtMs } =
       listed.length > 0
-        ? { value: listDestination(listed), expiresAtMs: Infinity }
+        ? { value: listDestination(listed, false), expiresAtMs: Infinity }
         : await this.#resolver.destination(name.routingDomain ?? name.domain);
     if (destination instanceof Error) return deadEnd(destination, expiresAtMs);
     const { pathConfig: config, hostname, max_outbound_connections: nodeLimit } = ports.live.config;
@@ -83,7 +84,7 @@ export class Egress {
         sharedLimits: [['max_outbound_connections', nodeLimit]],
         identity: [destination, ehloDomain],
         createProtocol: () =>
-          new SmtpProtocol({ ports, resolver: this.#resolver, destination, config, ehloDomain, place }),
+          new SmtpProtocol({ stsPolicy: undefined, source: ports.live.config.sourceRules.sources.get(UNSPECIFIED) as SourceConfig, onSourceFault: () => {}, ports, resolver: this.#resolver, destination, config, ehloDomain, place }),
       });
     return { open, expiresAtMs };
   }

@@ -1,4 +1,5 @@
 import type { Diagnostics } from '../../shared/diagnostics.js';
+import type { Keys } from '../../shared/keys/key-reader.js';
 import type { Limiter } from '../../shared/limits/limiter.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { Clock } from '../../shared/time/clock.js';
@@ -10,6 +11,7 @@ export interface Ports {
   clock: Clock;
   store: Store;
   network: Network;
+  keys: Keys;
   limiter: Limiter;
   live: Live;
   diagnostics: Diagnostics;

@@ -9,6 +9,7 @@ import { containStrayErrors } from '../../shared/policy/stray-errors.js';
 import { openDatabase } from '../../shared/spool/database.js';
 import type { ShardCall, ShardEvent, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
+import { fetchPage } from '../net/https-page.js';
 import { SocketWire } from '../net/socket-wire.js';
 import { RingStore } from './ring-store.js';
 import { Shard } from './shard.js';
@@ -30,7 +31,9 @@ const shard = new Shard(setup, {
   network: {
     connect: (dial, listener) => new SocketWire(dial, listener),
     query: (name, type) => dns.query(name, type),
+    fetchPage,
   },
+  keys: live.keys,
   live,
   diagnostics,
   random: Math.random,

@@ -13,3 +13,11 @@ export function classifyRefusal(refusal: SmtpResponse): Verdict {
   // A 503 says that we and the peer are out of step, which is no fault of the message.
   return refusal.code >= 500 && refusal.code !== 503 && !refusal.command?.startsWith('RSET') ? 'bounced' : 'deferred';
 }
+
+export const POSSIBLY_DELIVERED = ' (possibly delivered: the whole message had been sent)';
+
+/** Whether the connection failed and the message surely did not arrive, so that another host may have it at once. */
+export function isTransportError({ code, command, content }: SmtpResponse): boolean {
+  if (command !== null) return code === 421;
+  return code < 500 && !content.endsWith(POSSIBLY_DELIVERED);
+}

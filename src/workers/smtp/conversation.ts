@@ -1,17 +1,18 @@
 import { Fifo } from '../../shared/collections/fifo.js';
-import type { TlsDetails } from '../../shared/records/record.js';
 import type { Clock } from '../../shared/time/clock.js';
 import { Deadline } from '../../shared/time/deadline.js';
 import { formatDuration } from '../../shared/time/duration.js';
-import type { Dial, Network, TlsRequest, Wire, WireListener } from '../net/network.js';
+import type { Dial, Network, Secured, TlsRequest, Wire, WireListener } from '../net/network.js';
 import { type Reply, ReplyParser } from './reply-parser.js';
 
 export class TimeoutError extends Error {}
 export class DisconnectError extends Error {}
+/** We cut the connection ourselves. */
+export class AbortedError extends DisconnectError {}
 
 const QUIT_TIMEOUT_MS = 2000;
 
-type Event = 'connect' | 'reply' | 'secure' | 'written';
+type Event = 'connect' | 'preamble' | 'reply' | 'secure' | 'written';
 
 interface Wait {
   event: Event;
@@ -37,6 +38,8 @@ export class Conversation implements WireListener {
   #failure: Error | undefined;
   /** Starts at one, for the greeting. */
   #repliesDue = 1;
+  /** What a proxy has sent and is yet to be read. Undefined while the connection speaks SMTP. */
+  #preamble: Buffer | undefined;
 
   constructor(network: Network, clock: Clock, dial: Dial) {
     this.closed = new Promise((resolve) => {
@@ -59,6 +62,27 @@ export class Conversation implements WireListener {
 
   connected(timeoutMs: number): Promise<void> {
     return this.#until('connect', 'connecting', timeoutMs);
+  }
+
+  /** Until `endPreamble`, what arrives is a proxy's and not SMTP. */
+  beginPreamble(): void {
+    this.#preamble = Buffer.alloc(0);
+  }
+
+  /** `timeLeftMs` is asked before each wait, so that a trickle of bytes cannot put off the deadline. */
+  async readPreamble(count: number, timeLeftMs: () => number): Promise<Buffer> {
+    while ((this.#preamble as Buffer).length < count)
+      await this.#until('preamble', 'waiting for the proxy', timeLeftMs());
+    const unread = this.#preamble as Buffer;
+    this.#preamble = unread.subarray(count);
+    return unread.subarray(0, count);
+  }
+
+  endPreamble(): void {
+    const rest = this.#preamble;
+    this.#preamble = undefined;
+    // The greeting may have come in the same read as the proxy's last word.
+    if (rest !== undefined) this.onData(rest);
   }
 
   /** Writes data that the peer will answer with so many replies. */
@@ -84,7 +108,7 @@ export class Conversation implements WireListener {
     return this.reply(`waiting for the reply to ${line.split(' ')[0]}`, timeoutMs);
   }
 
-  startTls(request: TlsRequest, timeoutMs: number): Promise<TlsDetails> {
+  startTls(request: TlsRequest, timeoutMs: number): Promise<Secured> {
     // RFC 3207 §6: text that came before the handshake must not pass for a protected reply.
     if (this.#parser.isMidReply) this.fail(new Error('the peer sent clear text after agreeing to STARTTLS'));
     if (this.isOpen) this.#wire.startTls(request);
@@ -120,11 +144,16 @@ export class Conversation implements WireListener {
     this.#finish('connect', undefined);
   }
 
-  onSecure(details: TlsDetails): void {
+  onSecure(details: Secured): void {
     this.#finish('secure', details);
   }
 
   onData(bytes: Buffer): void {
+    if (this.#preamble !== undefined) {
+      this.#preamble = Buffer.concat([this.#preamble, bytes]);
+      this.#finish('preamble', undefined);
+      return;
+    }
     try {
       this.#parser.push(bytes, this.#onReply);
     } catch (error) {
@@ -133,7 +162,7 @@ export class Conversation implements WireListener {
   }
 
   onClose(error: Error | undefined): void {
-    this.fail(new DisconnectError(error?.message.trim() ?? 'the peer closed the connection'));
+    this.fail(new DisconnectError(error?.message.trim() ?? 'the peer closed the connection', { cause: error }));
     this.#markClosed();
   }
 

@@ -3,11 +3,15 @@ import type { PathConfig } from '../../shared/config/path-config.js';
 import type { Destination, MailHost } from '../../shared/dns/destination.js';
 import type { Addresses } from '../../shared/dns/resolver.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
+import { formatEndpoint } from '../../shared/net/endpoint.js';
+import type { Place } from '../../shared/records/record.js';
 import { response } from '../../shared/smtp/response.js';
 import type { Failure } from '../ready/protocol.js';
 
 export interface Candidate extends MailHost {
   address: string;
+  /** The lookup that gave the address. */
+  lookup: Addresses;
 }
 
 function shuffled<T>(items: readonly T[], random: () => number): T[] {
@@ -27,9 +31,10 @@ export function planHosts(
   if (destination.hosts.length === 0) {
     return { response: response(556, '5.1.10 Recipient address has a null MX'), reason: 'FailedDueToNullMx' };
   }
-  const all = destination.hosts.flatMap((host, index) =>
-    (found[index]?.addresses ?? []).map((address) => ({ ...host, address })),
-  );
+  const all = destination.hosts.flatMap((host, index) => {
+    const lookup = found[index] as Addresses;
+    return lookup.addresses.map((address) => ({ ...host, address, lookup }));
+  });
   const prohibited = all.find(({ address }) => cidrsContain(config.prohibited_hosts, address));
   if (prohibited !== undefined) {
     const list = JSON.stringify(config.prohibited_hosts.map(({ text }) => text));
@@ -52,7 +57,12 @@ export function planHosts(
   return { response: response(451, text), reason: 'MxResolvedToZeroHosts' };
 }
 
+export function describePeer(destination: Destination, candidate: Candidate): Place['peer'] {
+  const peer = { name: displayName(destination, candidate), addr: formatEndpoint(candidate.address, candidate.port) };
+  return destination.isSecure && candidate.lookup.isSecure ? { ...peer, is_secure: true } : peer;
+}
+
 /** Records give an MX host with its trailing dot. */
-export function displayName(destination: Destination, host: MailHost): string {
+function displayName(destination: Destination, host: MailHost): string {
   return destination.kind === 'mx' ? `${host.name}.` : host.name;
 }

@@ -1,151 +1,191 @@
 import { randomUUID } from 'node:crypto';
-import type { PathConfig } from '../../shared/config/path-config.js';
-import type { Destination } from '../../shared/dns/destination.js';
-import type { Resolver } from '../../shared/dns/resolver.js';
+import { isIP } from 'node:net';
+import type { Addresses } from '../../shared/dns/resolver.js';
+import { findTlsa, NO_TLSA, type TlsaLookup } from '../../shared/dns/tlsa.js';
 import { describeError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { type Place, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
-import type { Link, LinkOwner, Opening, Outcome, Protocol } from '../ready/protocol.js';
-import type { Ports } from '../shard/ports.js';
-import { Conversation, DisconnectError } from './conversation.js';
-import { BrokenTlsError, handshake, requiresTls, type TlsMode } from './handshake.js';
-import { type Candidate, displayName, planHosts } from './host-plan.js';
+import { response } from '../../shared/smtp/response.js';
+import type { Failure, Link, LinkOwner, Opening, Outcome, Protocol } from '../ready/protocol.js';
+import { Dialler } from '../sources/dialler.js';
+import { BrokenTls, CLEAR_TEXT } from '../tls/broken-tls.js';
+import { loadClientCertificate } from '../tls/client-certificate.js';
+import { chooseTls, type TlsChoice } from '../tls/tls-choice.js';
+import { loadLogin } from './auth.js';
+import { isTransportError } from './classify.js';
+import { AbortedError } from './conversation.js';
+import { Detour } from './detour.js';
+import { BrokenTlsError, type Credentials, handshake } from './handshake.js';
+import { type Candidate, describePeer, planHosts } from './host-plan.js';
 import { REWRITE_EVENT, rewriteStatus } from './rewrite-status.js';
+import type { SmtpPath } from './smtp-path.js';
 import { type Session, Transaction } from './transaction.js';
 
-const DEFAULT_BROKEN_TLS_MS = 15 * 60 * 1000;
-
-export interface SmtpPath {
-  ports: Ports;
-  resolver: Resolver;
-  destination: Destination;
-  config: PathConfig;
-  ehloDomain: string;
-  place: Place;
-}
+const NO_LISTED_HOST: Failure = {
+  response: response(451, "4.4.4 the domain's MTA-STS policy lists none of its usable MX hosts"),
+};
 
 export class SmtpProtocol implements Protocol {
   readonly path: SmtpPath;
-  #tlsBrokenUntilMs = 0;
+  readonly brokenTls: BrokenTls;
+  readonly detour: Detour;
 
   constructor(path: SmtpPath) {
     this.path = path;
+    this.brokenTls = new BrokenTls(path.config, path.ports.clock);
+    this.detour = new Detour(path.ports.clock);
   }
 
   createLink(owner: LinkOwner): Link {
     return new SmtpLink(this, owner);
   }
-
-  tlsMode(): TlsMode {
-    const mode = this.path.config.enable_tls;
-    return !requiresTls(mode) && this.path.ports.clock.monotonic() < this.#tlsBrokenUntilMs ? 'Disabled' : mode;
-  }
-
-  /** Returns whether the same host may now be dialled again in clear text. */
-  noteBrokenTls(): boolean {
-    const { config, ports } = this.path;
-    const redials = config.opportunistic_tls_reconnect_on_failed_handshake;
-    this.#tlsBrokenUntilMs =
-      ports.clock.monotonic() + (config.remember_broken_tls ?? (redials ? DEFAULT_BROKEN_TLS_MS : 0));
-    // Node cannot go back to clear text on a socket that has begun a handshake, so the insecure mode redials too.
-    return config.enable_tls === 'OpportunisticInsecure' || (redials && config.enable_tls === 'Opportunistic');
-  }
 }
 
 /** Works through a plan of hosts, staying with each for as long as it takes mail. */
 class SmtpLink implements Link {
-  place: RenderedPlace;
   readonly #protocol: SmtpProtocol;
   readonly #owner: LinkOwner;
-  readonly #place: Place;
+  readonly #dialler: Dialler;
+  readonly #basePlace: Place;
+  #place: Place;
+  #renderedPlace: RenderedPlace | undefined;
+  #credentials: Credentials = {};
   #plan: Candidate[] | undefined;
   #current: Candidate | undefined;
-  #conversation: Conversation | undefined;
   #session: Session | undefined;
 
   constructor(protocol: SmtpProtocol, owner: LinkOwner) {
     this.#protocol = protocol;
     this.#owner = owner;
-    this.#place = { ...protocol.path.place, sessionId: randomUUID() };
-    this.place = renderPlace(this.#place);
+    this.#dialler = new Dialler(protocol.path);
+    this.#basePlace = { ...protocol.path.place, sessionId: randomUUID() };
+    this.#place = this.#basePlace;
   }
 
   get isUsable(): boolean {
     return this.#session?.conversation.isOpen === true && !this.#session.isSpoiled;
   }
 
+  get place(): RenderedPlace {
+    this.#renderedPlace ??= renderPlace(this.#place);
+    return this.#renderedPlace;
+  }
+
   async open(): Promise<Opening> {
-    const { destination, config, ports, resolver } = this.#protocol.path;
+    const { path, detour } = this.#protocol;
+    const { config, ports } = path;
     if (this.#plan === undefined) {
-      const lookups = destination.hosts.map(({ name, address }) =>
-        address === undefined
-          ? resolver.addresses(name, config.ip_lookup_strategy)
-          : { addresses: [address], failure: undefined },
-      );
-      const plan = planHosts(destination, await Promise.all(lookups), config, ports.random);
+      const plan = planHosts(path.destination, await this.#findAddresses(), config, ports.random);
       if (!Array.isArray(plan)) return { kind: 'undeliverable', failure: plan };
-      this.#plan = plan;
+      this.#plan = detour.reorder(plan);
+      try {
+        await this.#dialler.prepare();
+        const certificate = await loadClientCertificate(config, ports.keys);
+        this.#credentials = { certificate, login: await loadLogin(config, ports.keys) };
+      } catch (error) {
+        return { kind: 'unreachable', errors: [describeError(error)] };
+      }
     } else if (config.reconnect_strategy === 'TerminateSession' || this.#current === undefined) {
       return { kind: 'ended' };
-    } else if (config.reconnect_strategy === 'ReconnectSameHost') {
+    } else if (config.reconnect_strategy === 'ReconnectSameHost' && !detour.avoids(this.#current)) {
       this.#plan.unshift(this.#current);
     }
     return this.#tryPlan(this.#plan);
   }
 
   async send(entries: Entry[]): Promise<Outcome[][]> {
+    const { config, ports } = this.#protocol.path;
+    const { events } = ports.live;
     const entry = entries[0] as Entry;
-    const outcomes = await new Transaction(this.#session as Session, entry).run();
-    const { events } = this.#protocol.path.ports.live;
-    if (!events.has(REWRITE_EVENT)) return [outcomes];
-    return [await Promise.all(outcomes.map((outcome) => rewriteStatus(outcome, entry, events)))];
+    let outcomes = await new Transaction(this.#session as Session, entry).run();
+    if (events.has(REWRITE_EVENT)) outcomes = await Promise.all(outcomes.map((outcome) => rewriteStatus(outcome, entry, events)));
+    return [config.try_next_host_on_transport_error ? this.#offerNextHost(outcomes) : outcomes];
   }
 
   async close(): Promise<void> {
-    await this.#conversation?.quit();
+    await this.#dialler.conversation?.quit();
   }
 
   abort(reason: string): void {
-    this.#conversation?.fail(new DisconnectError(reason));
+    this.#dialler.conversation?.fail(new AbortedError(reason));
+  }
+
+  readonly #offerNextHost = (outcomes: Outcome[]): Outcome[] => {
+    const broken = outcomes.filter((outcome) => isTransportError(outcome.response));
+    if (broken.length > 0 && this.#protocol.detour.leave(this.#current as Candidate, this.#plan ?? [])) {
+      for (const outcome of broken) outcome.goesToNextHost = true;
+    }
+    return outcomes;
+  };
+
+  #findAddresses(): Promise<Addresses[]> {
+    const { destination, config, resolver } = this.#protocol.path;
+    const lookups = destination.hosts.map(({ name, address }) =>
+      address === undefined
+        ? resolver.addresses(name, config.ip_lookup_strategy)
+        : { addresses: [address], failure: undefined, isSecure: true, canonicalName: undefined },
+    );
+    return Promise.all(lookups);
+  }
+
+  // RFC 7672 §2.2.1: records prove nothing about a host that was named by an answer that could be forged.
+  #findTlsa(candidate: Candidate): TlsaLookup | Promise<TlsaLookup> {
+    const { destination, config, resolver } = this.#protocol.path;
+    const { name, address, lookup } = candidate;
+    if (!config.enable_dane || !destination.isSecure || isIP(name) || !isIP(address)) return NO_TLSA;
+    return findTlsa(resolver, name, this.#portOf(candidate), lookup);
   }
 
   async #tryPlan(plan: Candidate[]): Promise<Opening> {
+    const { path, brokenTls } = this.#protocol;
     // After a lost connection, running out of hosts is no failure: a new connection starts from the top.
     const hasWorked = this.#session !== undefined;
     const errors: string[] = [];
     this.#session = undefined;
-    let isClearTextRedial = false;
+    let unlisted = 0;
     for (let candidate = plan.shift(); candidate !== undefined; candidate = plan.shift()) {
-      if (!(await this.#owner.mayDial())) return { kind: 'ended' };
-      try {
-        await this.#dial(candidate, isClearTextRedial ? 'Disabled' : this.#protocol.tlsMode());
-        return { kind: 'open' };
-      } catch (error) {
-        errors.push(`${this.#describe(candidate)}: ${describeError(error)}`);
-        isClearTextRedial = error instanceof BrokenTlsError && this.#protocol.noteBrokenTls();
-        if (isClearTextRedial) plan.unshift(candidate);
-        await this.close();
+      const choice = chooseTls(candidate.name, path.config.enable_tls, await this.#findTlsa(candidate), path.stsPolicy);
+      if ('barredBy' in choice) {
+        errors.push(`${this.#describe(candidate)}: ${choice.barredBy}: ${choice.why}`);
+        if (choice.barredBy === 'MTA-STS') unlisted++;
+        continue;
+      }
+      for (let tls: TlsChoice | undefined = brokenTls.applyTo(choice); tls !== undefined; ) {
+        if (!(await this.#owner.mayDial())) return { kind: 'ended' };
+        try {
+          await this.#dial(candidate, tls);
+          return { kind: 'open' };
+        } catch (error) {
+          errors.push(`${this.#describe(candidate)}: ${describeError(error)}`);
+          tls = error instanceof BrokenTlsError && brokenTls.note(choice.mode) ? CLEAR_TEXT : undefined;
+          await this.close();
+        }
       }
     }
-    return hasWorked ? { kind: 'ended' } : { kind: 'unreachable', errors };
+    if (hasWorked) return { kind: 'ended' };
+    return unlisted === errors.length
+      ? { kind: 'undeliverable', failure: NO_LISTED_HOST }
+      : { kind: 'unreachable', errors };
   }
 
-  async #dial(candidate: Candidate, tlsMode: TlsMode): Promise<void> {
-    const { ports, config, ehloDomain, destination } = this.#protocol.path;
-    const port = candidate.port ?? config.smtp_port;
-    const conversation = new Conversation(ports.network, ports.clock, { address: candidate.address, port });
-    this.#conversation = conversation;
-    const peer = { name: displayName(destination, candidate), addr: formatEndpoint(candidate.address, candidate.port) };
-    this.place = renderPlace({ ...this.#place, peer });
+  async #dial(candidate: Candidate, choice: TlsChoice): Promise<void> {
+    const { path } = this.#protocol;
+    const { ports, config, ehloDomain, destination } = path;
+    this.#moveTo({ ...this.#basePlace, peer: describePeer(destination, candidate) });
+    const target = { address: candidate.address, port: this.#portOf(candidate) };
+    const { conversation, sourceAddress } = await this.#dialler.dial(target);
+    this.#moveTo({ ...this.#place, sourceAddress });
 
     const { extensions, tls } = await handshake(conversation, {
       hostName: candidate.name,
       ehloDomain,
-      tlsMode,
+      tls: choice,
+      credentials: this.#credentials,
       config,
+      onRefusal: (refusal): void => path.onHostRefusal?.(refusal, this.place),
     });
-    this.place = renderPlace({ ...this.#place, peer, tls, sourceAddress: { address: conversation.localAddress } });
+    this.#moveTo({ ...this.#place, tls });
     this.#current = candidate;
     const label = `${this.#place.site} ${this.#describe(candidate)}`;
     this.#session = {
@@ -161,10 +201,19 @@ class SmtpLink implements Link {
     conversation.onLost = (): void => this.#owner.onLost();
   }
 
-  #describe({ name, address, port }: Candidate): string {
-    const endpoint = address.startsWith('/')
-      ? address
-      : formatEndpoint(address, port ?? this.#protocol.path.config.smtp_port);
+  #moveTo(place: Place): void {
+    this.#place = place;
+    this.#renderedPlace = undefined;
+  }
+
+  #portOf({ port }: Candidate): number {
+    const { source, config } = this.#protocol.path;
+    return source.remote_port ?? port ?? config.smtp_port;
+  }
+
+  #describe(candidate: Candidate): string {
+    const { name, address } = candidate;
+    const endpoint = address.startsWith('/') ? address : formatEndpoint(address, this.#portOf(candidate));
     return name === address ? endpoint : `${name}/${endpoint}`;
   }
 }

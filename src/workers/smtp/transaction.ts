@@ -7,7 +7,7 @@ import { isAsciiText } from '../../shared/net/domain.js';
 import { formatResponse, INTERNAL, joinLines, response, type SmtpResponse } from '../../shared/smtp/response.js';
 import type { Outcome, Verdict } from '../ready/protocol.js';
 import type { Store } from '../shard/store.js';
-import { classifyRefusal, meansTooManyRecipients } from './classify.js';
+import { classifyRefusal, meansTooManyRecipients, POSSIBLY_DELIVERED } from './classify.js';
 import { type Conversation, DisconnectError, TimeoutError } from './conversation.js';
 import { DataStream } from './data-stream.js';
 import type { Reply } from './reply-parser.js';
@@ -131,17 +131,21 @@ export class Transaction {
     if (accepted.length > 0) return this.#sendData(accepted);
     // RFC 2920 §3.1 ends this with a lone dot. But if the peer holds a recipient, that would deliver an empty message.
     if (isAnyRcptAccepted) throw new DisconnectError('the peer took a recipient after refusing the sender');
+    // RFC 2033 §4.2 forbids this 354, so there is no telling how many replies a dot would get.
+    if (config.use_lmtp) throw new DisconnectError('the peer wants a message for no recipient');
     conversation.send(DOT, 1);
     await conversation.reply('waiting for the reply to the final dot', config.data_dot_timeout);
   }
 
   async #sendData(accepted: string[]): Promise<void> {
     const { conversation, config, store } = this.#session;
+    // RFC 2033 §4.2: LMTP answers the dot once for each recipient.
+    const groups = config.use_lmtp ? accepted.map((recipient) => [recipient]) : [accepted];
     const stream = new DataStream(this.#entry, (entry, offset, target) => store.readData(entry, offset, target));
     try {
       while (!stream.isDone) {
         const piece = stream.next();
-        await conversation.sendAndWait(piece, stream.isDone ? 1 : 0, config.data_timeout);
+        await conversation.sendAndWait(piece, stream.isDone ? groups.length : 0, config.data_timeout);
       }
     } catch (error) {
       conversation.fail(error as Error);
@@ -151,10 +155,12 @@ export class Transaction {
     }
     stream.recycle();
     this.#isDotSent = true;
-    const reply = await conversation.reply('waiting for the reply to the final dot', config.data_dot_timeout);
-    if (reply.code >= 300) return this.#refuse(accepted, reply, DOT);
-    this.#session.needsReset = false;
-    this.#decide(accepted, 'delivered', joinLines(reply.code, reply.lines, DOT));
+    for (const recipients of groups) {
+      const reply = await conversation.reply('waiting for the reply to the final dot', config.data_dot_timeout);
+      this.#session.needsReset = reply.code >= 300;
+      if (reply.code >= 300) this.#refuse(recipients, reply, DOT);
+      else this.#decide(recipients, 'delivered', joinLines(reply.code, reply.lines, DOT));
+    }
   }
 
   // A bare 452 or 552 may as well mean a full mailbox, so that guess is made for one batch only.
@@ -174,7 +180,7 @@ export class Transaction {
   }
 
   #decideBroken(error: unknown): void {
-    const doubt = this.#isDotSent ? ' (possibly delivered: the whole message had been sent)' : '';
+    const doubt = this.#isDotSent ? POSSIBLY_DELIVERED : '';
     const failure =
       error instanceof TimeoutError
         ? response(421, `4.4.2 ${INTERNAL}failed to send message to ${this.#session.label}: ${error.message}${doubt}`)
