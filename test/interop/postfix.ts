@@ -24,11 +24,44 @@ scache unix - - n - 1 scache
 postlog unix-dgram n - n - 1 postlogd
 `;
 
+export interface PostfixOptions {
+  /** For main.cf. */
+  overrides?: Record<string, string>;
+  /** Takes mail only from this user of the realm `hostname`, who must log in over TLS. */
+  login?: { user: string; password: string };
+}
+
+/** Sets up Cyrus SASL with a database of one user, and returns the settings that use it. */
+async function requireLogin(config: string, realm: string, { user, password }: NonNullable<PostfixOptions['login']>) {
+  const folder = join(config, 'sasl');
+  const database = join(folder, 'users.db');
+  mkdirSync(folder);
+  writeFileSync(
+    join(folder, 'smtpd.conf'),
+    `pwcheck_method: auxprop\nauxprop_plugin: sasldb\nmech_list: PLAIN\nsasldb_path: ${database}\n`,
+  );
+  await run('sh', '-c', 'printf %s "$0" | saslpasswd2 -c -p -f "$1" -u "$2" "$3"', password, database, realm, user);
+  chmodSync(database, 0o644);
+  return {
+    cyrus_sasl_config_path: folder,
+    smtpd_sasl_auth_enable: 'yes',
+    smtpd_sasl_local_domain: realm,
+    smtpd_sasl_authenticated_header: 'yes',
+    smtpd_tls_auth_only: 'yes',
+    smtpd_relay_restrictions: 'permit_sasl_authenticated, reject',
+  };
+}
+
 /**
  * Postfix hands all that it receives on to `mailbox`, where a test can see the exact bytes: its own
  * mailbox formats would rewrite the line ends. It refuses the user `nobody`.
  */
-export async function startPostfix(hostname: string, listen: string, mailbox: Peer): Promise<void> {
+export async function startPostfix(
+  hostname: string,
+  listen: string,
+  mailbox: Peer,
+  { overrides, login }: PostfixOptions = {},
+): Promise<void> {
   const folder = temporaryFolder();
   chmodSync(folder, 0o755);
   const config = join(folder, 'etc');
@@ -55,6 +88,8 @@ export async function startPostfix(hostname: string, listen: string, mailbox: Pe
     smtpd_tls_security_level: 'may',
     smtpd_tls_chain_files: join(config, 'chain.pem'),
     smtpd_tls_received_header: 'yes',
+    ...(login && (await requireLogin(config, hostname, login))),
+    ...overrides,
   };
   const lines = Object.entries(settings).map(([name, value]) => `${name} = ${value}\n`);
   writeFileSync(join(config, 'main.cf'), lines.join(''));

@@ -1,5 +1,5 @@
 /** Just enough X.509 (RFC 5280) to issue test certificates without an openssl binary. */
-import { generateKeyPairSync, type KeyObject, randomBytes, sign, X509Certificate } from 'node:crypto';
+import { createHash, generateKeyPairSync, type KeyObject, randomBytes, sign, X509Certificate } from 'node:crypto';
 
 /** PEM, named as `node:tls` expects. */
 export interface Credentials {
@@ -68,4 +68,27 @@ export function trustedCertificate(host: string): Credentials {
 
 export function selfSignedCertificate(host: string): Credentials {
   return certify(host, servesHost(host));
+}
+
+export type Issuer = Credentials & { name: string };
+
+/** An authority that nobody trusts unless a TLSA record names it. */
+export function privateAuthority(name: string, parent?: Issuer): Issuer {
+  return { name, ...certify(name, IS_AUTHORITY, parent) };
+}
+
+/** Signed by the first issuer, and presented together with all of them. */
+export function issuedCertificate(host: string, ...issuers: Issuer[]): Credentials {
+  const { cert, key } = certify(host, servesHost(host), issuers[0]);
+  return { cert: cert + issuers.map((issuer) => issuer.cert).join(''), key };
+}
+
+/** A TLSA record for the first certificate in `cert`. `fields` are its usage, selector and matching type. */
+export function tlsaFor({ cert }: Credentials, fields = '3 1 1') {
+  const [usage, selector, matchingType] = fields.split(' ').map(Number);
+  const { raw, publicKey } = new X509Certificate(cert);
+  const selected = selector === 0 ? raw : publicKey.export({ type: 'spki', format: 'der' });
+  const digest = matchingType === 2 ? 'sha512' : 'sha256';
+  const certificate = matchingType === 0 ? selected : createHash(digest).update(selected).digest();
+  return { usage, selector, matchingType, certificate };
 }

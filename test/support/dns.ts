@@ -2,7 +2,7 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
-import dnsPacket, { type Answer, type Packet } from 'dns-packet';
+import dnsPacket, { type Answer, type Packet, type TlsaData } from 'dns-packet';
 import { onCleanup } from './lifetime.js';
 
 type Failure = 'SERVFAIL' | 'silence';
@@ -12,6 +12,12 @@ export interface ZoneEntry {
   MX?: string[] | Failure;
   A?: string[] | Failure;
   AAAA?: string[] | Failure;
+  TXT?: string[] | Failure;
+  TLSA?: TlsaData[] | Failure;
+  /** Answers with the alias alone, which leaves the client to follow it. */
+  CNAME?: string;
+  /** Sets the AD bit, as a validating resolver does for a signed zone. */
+  signed?: boolean;
   ttl?: number;
   /** Sets the TC bit over UDP, so that only a query over TCP is answered. */
   truncated?: boolean;
@@ -83,12 +89,14 @@ export class Dns {
     const entry = this.zone[name.toLowerCase()];
     if (!entry) return respond(RCODE.NXDOMAIN);
     if (entry.truncated && transport === 'udp') return respond(dnsPacket.TRUNCATED_RESPONSE);
-    if (type !== 'MX' && type !== 'A' && type !== 'AAAA') return respond(0);
-    const { [type]: values = [], ttl = 300 } = entry;
+    const { ttl = 300, CNAME: alias } = entry;
+    const verdict = entry.signed ? dnsPacket.AUTHENTIC_DATA : 0;
+    if (alias) return respond(verdict, [{ name, type: 'CNAME', ttl, data: alias }]);
+    const values = entry[type] ?? [];
     if (values === 'silence') return undefined;
     if (values === 'SERVFAIL') return respond(RCODE.SERVFAIL);
     const toAnswer = (data: string, rank: number): Answer =>
       type === 'MX' ? { name, type, ttl, data: { preference: rank * 10, exchange: data } } : { name, type, ttl, data };
-    return respond(0, values.map(toAnswer));
+    return respond(verdict, values.map(toAnswer));
   }
 }

@@ -1,16 +1,17 @@
 /** A scripted receiving mail server. It accepts everything, except where its script says otherwise. */
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
-import { TLSSocket } from 'node:tls';
+import { TLSSocket, type TLSSocketOptions } from 'node:tls';
 import type { Credentials } from './certificates.js';
 import { onCleanup } from './lifetime.js';
 import { waitFor } from './wait.js';
 import { Wire } from './wire.js';
 
-export type Step = 'greeting' | 'EHLO' | 'HELO' | 'STARTTLS' | 'MAIL' | 'RCPT' | 'DATA' | 'dot' | 'RSET' | 'QUIT';
+export type Step =
+  'greeting' | 'EHLO' | 'HELO' | 'LHLO' | 'STARTTLS' | 'AUTH' | 'MAIL' | 'RCPT' | 'DATA' | 'dot' | 'RSET' | 'QUIT';
 
 export interface Turn {
-  /** The command, or `.` for the final dot. */
+  /** The command, or `.` for the final dot. In LMTP, the recipient for whom the dot is answered. */
   line: string;
   /** 1 the first time that the peer reaches this step, counted over all its connections. */
   count: number;
@@ -25,13 +26,15 @@ export interface Script extends Partial<Record<Step, Hook>> {
   /** EHLO keywords, in place of the usual ones. */
   extensions?: string[];
   /** Offers STARTTLS with this certificate. */
-  tls?: Credentials;
+  tls?: Credentials | TLSSocketOptions;
 }
 
 export interface Session {
   openedAtMs: number;
   readonly open: boolean;
   secure: boolean;
+  /** The client's address. */
+  from: string;
   commands: string[];
   /** Whether a command ever arrived before the one ahead of it was answered. */
   pipelined: boolean;
@@ -130,6 +133,7 @@ export class Peer {
         return socket.readable && socket.writable;
       },
       secure: false,
+      from: socket.remoteAddress ?? '',
       commands: [],
       pipelined: false,
     };
@@ -143,6 +147,7 @@ export class Peer {
     let wire = plain;
     let from: string | undefined;
     let to: string[] = [];
+    let isLmtp = false;
 
     /** Sends the scripted or else the usual reply, and tells whether it was a positive one. */
     const answer = async (step: string, line: string, usual: string): Promise<boolean> => {
@@ -164,8 +169,15 @@ export class Peer {
       session.commands.push(line);
       session.pipelined ||= wire.hasUnread;
       const verb = line.replace(/ .*/, '').toUpperCase();
-      if (verb === 'EHLO') {
+      if (verb === 'EHLO' || verb === 'LHLO') {
+        isLmtp = verb === 'LHLO';
         await answer(verb, line, this.#capabilities(session));
+      } else if (verb === 'AUTH') {
+        if (line === 'AUTH PLAIN') {
+          wire.socket.write('334 \r\n');
+          session.commands.push((await wire.readLine()) ?? '');
+        }
+        await answer(verb, line, '235 2.7.0 welcome');
       } else if (verb === 'STARTTLS') {
         const { tls } = this.script;
         if (!(await answer(verb, line, tls ? '220 2.0.0 go ahead' : '502 5.5.1 no TLS here'))) continue;
@@ -181,8 +193,10 @@ export class Peer {
         if (!(await answer(verb, line, to.length > 0 ? '354 go ahead' : '554 5.5.1 no valid recipients'))) continue;
         const data = await wire.readData();
         if (!data) return;
-        const arrival = { from: from ?? '', to, data, atMs: Date.now(), session };
-        if (await answer('dot', '.', '250 2.0.0 queued')) this.messages.push(arrival);
+        for (const group of isLmtp ? to.map((recipient) => [recipient]) : [to]) {
+          const arrival = { from: from ?? '', to: group, data, atMs: Date.now(), session };
+          if (await answer('dot', isLmtp ? group.join() : '.', '250 2.0.0 queued')) this.messages.push(arrival);
+        }
         [from, to] = [undefined, []];
       } else if (verb === 'RSET' || verb === 'HELO') {
         if (await answer(verb, line, '250 ok')) [from, to] = [undefined, []];

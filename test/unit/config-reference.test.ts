@@ -7,6 +7,7 @@ import { pathKeys } from '../../src/shared/config/path-config.js';
 import { queueKeys } from '../../src/shared/config/queue-config.js';
 import { queuesFileKeys } from '../../src/shared/config/queues-file.js';
 import { dnsKeys, logKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
+import { sourceKeys } from '../../src/shared/config/source-config.js';
 
 const PAGE = new URL('../../docs/configuration.md', import.meta.url);
 const TABLES = {
@@ -20,6 +21,7 @@ const TABLES = {
   queuesFileKeys,
   queueKeys,
   pathKeys,
+  sourceKeys,
 };
 
 function render(keys) {

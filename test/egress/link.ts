@@ -1,0 +1,39 @@
+/** The real SMTP client in the test's own process, for what a server does not show or would need a restart to vary. */
+import { pathConfigSchema } from '../../src/shared/config/path-config.js';
+import { queueConfigSchema } from '../../src/shared/config/queue-config.js';
+import { sourceConfigSchema } from '../../src/shared/config/source-config.js';
+import { listDestination } from '../../src/shared/dns/destination.js';
+import { Resolver } from '../../src/shared/dns/resolver.js';
+import { KeyReader } from '../../src/shared/keys/key-reader.js';
+import { formatResponse } from '../../src/shared/smtp/response.js';
+import { systemClock as clock } from '../../src/shared/time/clock.js';
+import { SocketWire } from '../../src/workers/net/socket-wire.js';
+import { SmtpProtocol } from '../../src/workers/smtp/smtp-protocol.js';
+import type { Peer } from '../support/peer.js';
+
+/** Opens a link to the peers, as `mx.test`, and closes it again. No name has any record. */
+export async function openLink(peers: Peer[], { path = {}, source = {} } = {}) {
+  const query = async () => ({ exists: false, ttlMs: 0, records: [] });
+  const network = { connect: (dial, listener) => new SocketWire(dial, listener), query };
+  const mx_list = peers.map(({ address, port }) => ({ name: 'mx.test', addr: `${address}:${port}` }));
+  const faults: string[] = [];
+  const refusals: string[] = [];
+  const link = new SmtpProtocol({
+    ports: { clock, network, keys: new KeyReader(clock, async () => undefined, {}), random: Math.random },
+    resolver: new Resolver(network, clock, 0),
+    destination: listDestination(
+      queueConfigSchema.parse({ protocol: { smtp: { mx_list } } }).protocol.mx_list,
+      false,
+    ),
+    source: sourceConfigSchema.parse(source),
+    config: pathConfigSchema.parse({ prohibited_hosts: [], ...path }),
+    ehloDomain: 'mta.test',
+    place: {},
+    onSourceFault: (kind) => faults.push(kind),
+    onHostRefusal: (refusal, place) =>
+      refusals.push(`${JSON.parse(`{${place}}`).peer_address.name} ${formatResponse(refusal)}`),
+  }).createLink({ mayDial: async () => true, onLost: () => {} });
+  const opening = await link.open();
+  await link.close();
+  return { outcome: opening.errors?.join(', ') ?? opening.kind, faults, refusals };
+}
