@@ -75,6 +75,11 @@ test.for<[string, object, Script, RegExp]>([
   expect(peer.timesReached('AUTH')).toBe(outcome === 'open' ? 1 : 0);
 });
 
+test.for(['P-256', 'P-384'])('a peer that exchanges keys over %s alone is served', async (ecdhCurve) => {
+  const peer = await Peer.start({ tls: { ...unverified.tls, ecdhCurve } });
+  expect((await openLink([peer], { path: { enable_tls: 'RequiredInsecure' } })).outcome).toBe('open');
+});
+
 test('a long password waits for the prompt (RFC 4954 §4)', async () => {
   const peer = await Peer.start();
   const key_data = 'x'.repeat(400);

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { get } from 'node:https';
+import { defaultContext } from '../tls/context.js';
 import type { Page, PageRequest } from './network.js';
-import { defaultContext } from './tls-client.js';
 
 export async function fetchPage({ address, hostName, path, timeoutMs, mostBytes }: PageRequest): Promise<Page> {
   const signal = AbortSignal.timeout(Math.max(1, Math.ceil(timeoutMs)));

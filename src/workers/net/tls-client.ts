@@ -4,13 +4,12 @@ import { isIP, type Socket } from 'node:net';
 import {
   checkServerIdentity,
   connect,
-  createSecureContext,
   type DetailedPeerCertificate,
   type PeerCertificate,
-  type SecureContext,
   type TLSSocket,
 } from 'node:tls';
 import { ExpiringCache } from '../../shared/collections/expiring-cache.js';
+import { defaultContext } from '../tls/context.js';
 import { satisfiesTlsa } from '../tls/dane.js';
 import type { Secured, TlsRequest } from './network.js';
 
@@ -27,13 +26,6 @@ interface Proof {
 }
 
 const sessions = new ExpiringCache<{ ticket: Buffer; proof: Proof }>(CACHED_SESSIONS, Date.now);
-let context: SecureContext | undefined;
-
-/** Building a context reads every trusted certificate, which takes far longer than a handshake. */
-export function defaultContext(): SecureContext {
-  context ??= createSecureContext();
-  return context;
-}
 
 // All that a proof depends on is in the key, so a session is never offered where it would prove too much.
 function sessionKey(route: string, { hostName, verify, dane, certificate }: TlsRequest): string {

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { createSecureContext, type SecureContext } from 'node:tls';
+import type { SecureContext } from 'node:tls';
 import type { PathConfig } from '../../shared/config/path-config.js';
 import { describeError } from '../../shared/errors.js';
 import type { Keys } from '../../shared/keys/key-reader.js';
+import { createClientContext } from './context.js';
 
 export interface ClientCertificate {
   fingerprint: string;
@@ -24,7 +25,7 @@ export async function loadClientCertificate(config: PathConfig, keys: Keys): Pro
   ]);
   if (built.get(cert)?.key !== key) {
     try {
-      const context = createSecureContext({ cert, key });
+      const context = createClientContext({ cert, key });
       built.set(cert, { key, context, fingerprint: createHash('sha256').update(cert).digest('base64') });
     } catch (error) {
       throw new Error(`tls_certificate and tls_private_key are not a usable pair: ${describeError(error)}`);
