@@ -21,10 +21,7 @@ export async function openLink(peers: Peer[], { path = {}, source = {} } = {}) {
   const link = new SmtpProtocol({
     ports: { clock, network, keys: new KeyReader(clock, async () => undefined, {}), random: Math.random },
     resolver: new Resolver(network, clock, 0),
-    destination: listDestination(
-      queueConfigSchema.parse({ protocol: { smtp: { mx_list } } }).protocol.mx_list,
-      false,
-    ),
+    destination: listDestination(queueConfigSchema.parse({ protocol: { smtp: { mx_list } } }).protocol.mx_list, false),
     source: sourceConfigSchema.parse(source),
     config: pathConfigSchema.parse({ prohibited_hosts: [], ...path }),
     ehloDomain: 'mta.test',

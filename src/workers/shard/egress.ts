@@ -84,7 +84,17 @@ export class Egress {
         sharedLimits: [['max_outbound_connections', nodeLimit]],
         identity: [destination, ehloDomain],
         createProtocol: () =>
-          new SmtpProtocol({ stsPolicy: undefined, source: ports.live.config.sourceRules.sources.get(UNSPECIFIED) as SourceConfig, onSourceFault: () => {}, ports, resolver: this.#resolver, destination, config, ehloDomain, place }),
+          new SmtpProtocol({
+            stsPolicy: undefined,
+            source: ports.live.config.sourceRules.sources.get(UNSPECIFIED) as SourceConfig,
+            onSourceFault: () => {},
+            ports,
+            resolver: this.#resolver,
+            destination,
+            config,
+            ehloDomain,
+            place,
+          }),
       });
     return { open, expiresAtMs };
   }

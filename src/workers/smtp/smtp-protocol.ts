@@ -99,7 +99,8 @@ class SmtpLink implements Link {
     const { events } = ports.live;
     const entry = entries[0] as Entry;
     let outcomes = await new Transaction(this.#session as Session, entry).run();
-    if (events.has(REWRITE_EVENT)) outcomes = await Promise.all(outcomes.map((outcome) => rewriteStatus(outcome, entry, events)));
+    if (events.has(REWRITE_EVENT))
+      outcomes = await Promise.all(outcomes.map((outcome) => rewriteStatus(outcome, entry, events)));
     return [config.try_next_host_on_transport_error ? this.#offerNextHost(outcomes) : outcomes];
   }
 
