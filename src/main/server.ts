@@ -13,6 +13,7 @@ import { finishesWithin } from '../shared/time/deadline.js';
 import { HttpListener } from './http/listener.js';
 import { Intake } from './intake/intake.js';
 import { LogWriter } from './logs/log-writer.js';
+import { TaskPool } from './pool/task-pool.js';
 import { keepFixedSettings } from './reload.js';
 import { ShardSupervisor } from './shards/supervisor.js';
 import type { Service } from './smtp/client.js';
@@ -26,6 +27,7 @@ const STEP_GRACE_MS = 5000;
 export class Server {
   readonly shards: ShardSupervisor[] = [];
   readonly live: Live;
+  readonly pool: TaskPool;
   readonly diagnostics: Diagnostics;
   /** Rejects if the spool thread dies. The process should then exit, and be started again. */
   readonly ended: Promise<void>;
@@ -46,6 +48,7 @@ export class Server {
     this.#limits = createCellTable(config.shards + 1);
     const limiter = new SharedLimiter(this.#limits, config.shards, systemClock);
     this.live = new Live(config, { clock: systemClock, limiter, diagnostics });
+    this.pool = new TaskPool(config.poolThreads);
     this.#unlock = lockSpool(config.spool.path);
     this.#log = new LogWriter(config.logs, diagnostics);
     this.#spool = new SpoolClient(config, diagnostics);
@@ -105,6 +108,7 @@ export class Server {
     if (this.#intake !== undefined) this.#intake.isStopping = true;
     await Promise.all([this.#stopListeners(), this.#stopShards()]);
     this.#http?.stop();
+    await this.pool.close();
     await this.#database?.close();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());
     this.#log.abandon();

@@ -30,6 +30,7 @@ export interface Config extends ServerConfig {
   file: string | undefined;
   hostname: string;
   shards: number;
+  poolThreads: number;
   logLevel: string;
   policySource: PolicySource | undefined;
   queueRules: QueueRules;
@@ -65,6 +66,11 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
     file,
     hostname: settings.hostname ?? machineName(),
     shards: validate(shardCount, env.SHARDPOST_SHARDS || defaultShards, 'SHARDPOST_SHARDS'),
+    poolThreads: validate(
+      integer(1, 256),
+      env.SHARDPOST_POOL_THREADS || Math.max(2, availableParallelism() >> 1),
+      'SHARDPOST_POOL_THREADS',
+    ),
     logLevel: validate(logLevel, env.SHARDPOST_LOG_LEVEL || 'info', 'SHARDPOST_LOG_LEVEL'),
     spool: { ...settings.spool, path: resolve(env.SHARDPOST_SPOOL_DIR || locate(settings.spool.path)) },
     logs: { ...settings.logs, path: locate(settings.logs.path) },
