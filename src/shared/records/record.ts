@@ -3,7 +3,16 @@ import type { Entry } from '../message/entry.js';
 import type { SmtpResponse } from '../smtp/response.js';
 
 export type RecordType =
-  'Reception' | 'Delivery' | 'TransientFailure' | 'Bounce' | 'Expiration' | 'Delayed' | 'AdminRebind' | 'Rejection';
+  | 'Reception'
+  | 'Delivery'
+  | 'TransientFailure'
+  | 'Bounce'
+  | 'Expiration'
+  | 'Delayed'
+  | 'AdminRebind'
+  | 'Rejection'
+  | 'OOB'
+  | 'Feedback';
 
 export interface TlsDetails {
   cipher: string;
@@ -55,7 +64,10 @@ export const NOWHERE = renderPlace({});
 export type Subject = Pick<
   Entry,
   'id' | 'sender' | 'recipients' | 'queue' | 'size' | 'createdAtMs' | 'attempts' | 'meta'
->;
+> & {
+  /** The complaint of a `Feedback` record, as JSON. */
+  feedbackReport?: string;
+};
 
 const json = JSON.stringify;
 
@@ -92,7 +104,7 @@ export class RecordFormatter {
       `,"timestamp":${Math.floor(nowMs / 1000)},"created":${Math.floor(subject.createdAtMs / 1000)}` +
       `,"event_time":"${this.#time(nowMs)}","created_time":"${this.#time(subject.createdAtMs)}"` +
       `,"num_attempts":${subject.attempts},"bounce_classification":"Uncategorized",${place}` +
-      `,"feedback_report":null,"meta":{},"headers":{}` +
+      `,"feedback_report":${subject.feedbackReport ?? 'null'},"meta":{},"headers":{}` +
       `,"reception_protocol":${this.#protocolOf(subject.meta)},"nodeid":"${this.#nodeId}"}\n`
     );
   }
