@@ -1,5 +1,6 @@
 /** The named suites. Each is a load and the settings of the server that carries it. */
 
+import { generateKeyPairSync } from 'node:crypto';
 import { LOOPBACK } from '../src/main/demo/sandbox/loopback.js';
 import type { ServerSettings } from '../src/main/demo/sandbox/server-config.js';
 import type { LoadShape } from './load/source.js';
@@ -9,6 +10,8 @@ export interface Suite {
   readonly summary: string;
   readonly load: LoadShape;
   readonly settings: ServerSettings;
+  /** Postfix runs it as a plain relay, and so does less work than Shardpost. */
+  readonly isPlainForPostfix?: boolean;
 }
 
 export const SMART_HOST_CONNECTIONS = 32;
@@ -35,6 +38,11 @@ const SMALL_POLICY = `export default function (mta) {
   });
 }`;
 
+const DKIM_KEY = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({
+  type: 'pkcs8',
+  format: 'pem',
+});
+
 export const SUITES: readonly Suite[] = [
   {
     name: 'relay',
@@ -47,6 +55,16 @@ export const SUITES: readonly Suite[] = [
     summary: '100 KB messages to one smart host',
     load: { ...BULK, messageBytes: 102_400 },
     settings: SMART_HOST,
+  },
+  {
+    name: 'dkim',
+    summary: '100 KB messages, each signed with RSA-2048; Postfix does not sign',
+    load: { ...BULK, messageBytes: 102_400 },
+    settings: {
+      ...SMART_HOST,
+      dkim: { domain: { 'sender.test': { selector: 'bench', filename: { key_data: DKIM_KEY } } } },
+    },
+    isPlainForPostfix: true,
   },
   {
     name: 'single',

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import type { ConfigFlags } from '../shared/config/load.js';
 import { OperatorError } from '../shared/errors.js';
+import type { KeygenFlags } from './commands/dkim-keygen.js';
 
 const { version, description } = JSON.parse(
   readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'),
@@ -43,6 +44,18 @@ program
   .command('demo')
   .description('watch a real server deliver to make-believe providers; needs no config or network')
   .action(async () => (await import('./demo/demo.js')).runDemo());
+
+program
+  .command('dkim-keygen')
+  .description('write a DKIM key, and print its DNS record and config')
+  .argument('<domain>', 'the domain that will sign')
+  .option('--selector <name>', 'the name of the key in DNS', 'shardpost')
+  .option('--algo <name>', 'rsa or ed25519', 'rsa')
+  .option('--bits <count>', 'the size of an RSA key (default: 2048)')
+  .option('--out <file>', 'where the key goes (default: dkim/DOMAIN/SELECTOR.key)')
+  .action(async (domain: string, flags: KeygenFlags) =>
+    (await import('./commands/dkim-keygen.js')).dkimKeygen(domain, flags),
+  );
 
 program
   .command('rebind')

@@ -10,6 +10,7 @@ import { type Database, openDatabase } from '../shared/spool/database.js';
 import { SpoolReader } from '../shared/spool/reader.js';
 import { systemClock } from '../shared/time/clock.js';
 import { finishesWithin } from '../shared/time/deadline.js';
+import { Signing } from './dkim/signing.js';
 import { HttpListener } from './http/listener.js';
 import { Intake } from './intake/intake.js';
 import { LogWriter } from './logs/log-writer.js';
@@ -68,7 +69,8 @@ export class Server {
     const { config } = live;
     const [nodeId, putInForce] = await Promise.all([this.#spool.ready, live.prepare(config)]);
     putInForce();
-    const intake = new Intake(this.#spool, this.#log, new RecordFormatter(nodeId), live);
+    const signing = new Signing(this.pool, live.keys, diagnostics);
+    const intake = new Intake(this.#spool, this.#log, new RecordFormatter(nodeId), live, signing);
     this.#intake = intake;
     this.#database = openDatabase(config.spool.path);
     const queues = { reader: new SpoolReader(this.#database), shards };

@@ -2,6 +2,8 @@
 
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { signatureKeys } from '../../src/shared/config/dkim-config.js';
+import { dkimBaseKeys, dkimDomainKeys, dkimExtraKeys } from '../../src/shared/config/dkim-file.js';
 import { httpListenerKeys, smtpListenerKeys, traceHeaderKeys } from '../../src/shared/config/listener-config.js';
 import { pathKeys } from '../../src/shared/config/path-config.js';
 import { queueKeys } from '../../src/shared/config/queue-config.js';
@@ -20,6 +22,10 @@ const TABLES = {
   httpListenerKeys,
   queuesFileKeys,
   queueKeys,
+  signatureKeys,
+  dkimBaseKeys,
+  dkimDomainKeys,
+  dkimExtraKeys,
   pathKeys,
   sourceKeys,
 };

@@ -4,14 +4,24 @@ import { createCellTable } from '../../shared/limits/cell-table.js';
 import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
 import { Live } from '../../shared/policy/live.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
+import { checkDkimKeys } from '../dkim/check-keys.js';
 import { readTlsKeys } from '../tls-keys.js';
 
 export async function check(flags: ConfigFlags): Promise<void> {
   const config = loadConfig(flags);
   for (const listener of config.smtp_listener) readTlsKeys(listener);
   const limiter = new SharedLimiter(createCellTable(1), 0, clock);
-  await new Live(config, { clock, limiter, diagnostics: createDiagnostics('check', config.logLevel) }).prepare(config);
-  const files = [config.file, ...config.queues, ...config.shaping, ...config.sources, config.policy].filter(Boolean);
+  const live = new Live(config, { clock, limiter, diagnostics: createDiagnostics('check', config.logLevel) });
+  await live.prepare(config);
+  if (config.dkimRules !== undefined) await checkDkimKeys(config.dkimRules, live.keys);
+  const files = [
+    config.file,
+    ...config.queues,
+    ...config.shaping,
+    ...config.sources,
+    ...config.dkim,
+    config.policy,
+  ].filter(Boolean);
   const verdict = files.length === 0 ? 'there is no shardpost.toml here, so the defaults apply' : files.join(', ');
   // The policy may have left timers running.
   process.stdout.write(`OK: ${verdict}\n`, () => process.exit(0));

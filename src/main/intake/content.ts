@@ -11,6 +11,8 @@ export interface Content {
   data: Buffer;
   is8bit: boolean;
   hasDotLines: boolean;
+  /** Whether it has a CR or LF that is not part of a CRLF. */
+  hasBareEndings: boolean;
 }
 
 export type ContentLimits = Pick<
@@ -61,6 +63,10 @@ function rewrite(data: Buffer, change: (text: string) => string): Buffer {
   return Buffer.from(change(data.toString('latin1')), 'latin1');
 }
 
+export function withCrlf(data: Buffer): Buffer {
+  return rewrite(data, (text) => text.replace(/\r(?!\n)|(?<!\r)\n/g, '\r\n'));
+}
+
 export function tooBig(): Refusal {
   return new Refusal(552, '5.3.4 message too big');
 }
@@ -82,8 +88,7 @@ export function checkContent(received: Buffer, isStuffed: boolean, limits: Conte
   if (lines.receivedHeaders >= limits.max_received_headers) {
     return new Refusal(554, '5.4.6 too many Received headers; the message seems to be in a loop');
   }
-  if (lines.hasBareEndings && limits.invalid_line_endings === 'Fix') {
-    data = rewrite(data, (text) => text.replace(/\r(?!\n)|(?<!\r)\n/g, '\r\n'));
-  }
-  return { data, is8bit: !isAscii(data), hasDotLines: lines.hasDotLines };
+  const hasBareEndings = lines.hasBareEndings && limits.invalid_line_endings === 'Allow';
+  if (lines.hasBareEndings && !hasBareEndings) data = withCrlf(data);
+  return { data, is8bit: !isAscii(data), hasDotLines: lines.hasDotLines, hasBareEndings };
 }

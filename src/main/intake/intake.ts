@@ -6,6 +6,7 @@ import { NOWHERE, type RecordFormatter, type RenderedPlace, type Subject } from 
 import { response, type SmtpResponse } from '../../shared/smtp/response.js';
 import { systemClock } from '../../shared/time/clock.js';
 import { finishesWithin } from '../../shared/time/deadline.js';
+import type { Signing } from '../dkim/signing.js';
 import type { LogWriter } from '../logs/log-writer.js';
 import type { SpoolClient } from '../spool/spool-client.js';
 import { ByteBudget } from './byte-budget.js';
@@ -30,9 +31,11 @@ export class Intake {
   readonly #log: LogWriter;
   readonly #formatter: RecordFormatter;
   readonly #live: Live;
+  readonly #signing: Signing;
   readonly #ids = new IdSource();
 
-  constructor(spool: SpoolClient, log: LogWriter, formatter: RecordFormatter, live: Live) {
+  constructor(spool: SpoolClient, log: LogWriter, formatter: RecordFormatter, live: Live, signing: Signing) {
+    this.#signing = signing;
     this.#live = live;
     this.#spool = spool;
     this.#log = log;
@@ -53,8 +56,9 @@ export class Intake {
     const nowMs = Date.now();
     const whole = wholeEntry(submission, this.#ids.next(nowMs), nowMs);
     const { config, events } = this.#live;
-    if (config.queueRules.touchesMessages || !events.isEmpty) this.#process(submission, whole, done);
-    else this.#store(submission, this.#split(submission, whole), done);
+    const isPlain = !config.queueRules.touchesMessages && events.isEmpty && config.dkimRules === undefined;
+    if (isPlain) this.#store(submission, this.#split(submission, whole), done);
+    else this.#process(submission, whole, done);
   }
 
   logRejection(
@@ -80,7 +84,7 @@ export class Intake {
   }
 
   #process(submission: Submission, whole: Entry, done: Done): void {
-    const processing = new Processing(submission, this.#ids, this.#live);
+    const processing = new Processing(submission, this.#ids, this.#live, this.#signing);
     const finish = (result: Entry[] | Refusal): void => {
       processing.end();
       if (result instanceof Refusal) done(result);

@@ -1,3 +1,5 @@
+import type { DkimRules } from '../../shared/dkim/rules.js';
+import type { DkimSigner } from '../../shared/dkim/signer.js';
 import { andThen, type Maybe } from '../../shared/maybe.js';
 import { Draft } from '../../shared/message/draft.js';
 import type { Entry } from '../../shared/message/entry.js';
@@ -9,11 +11,12 @@ import type { Live } from '../../shared/policy/live.js';
 import { Message } from '../../shared/policy/message.js';
 import type { QueueConfigs } from '../../shared/queues/configs.js';
 import type { QueueRules } from '../../shared/queues/rules.js';
+import type { Signing } from '../dkim/signing.js';
 import { applyHeaderRules, applyRoutingRules } from './apply-rules.js';
-import { type Refusal, refusalFor, technicalDifficulties } from './refusal.js';
+import { Refusal, refusalFor, technicalDifficulties } from './refusal.js';
 import { groupRecipients, type Submission, splitOff } from './submission.js';
 
-/** Takes one submission through the policy and the queues file. Any refusal is of the whole. */
+/** Takes one submission through the policy, the queues file and DKIM. Any refusal is of the whole. */
 export class Processing {
   /** What it is waiting for. */
   stage = 'smtp_server_data';
@@ -22,15 +25,22 @@ export class Processing {
   readonly #events: Events;
   readonly #rules: QueueRules;
   readonly #queueConfigs: QueueConfigs;
+  readonly #dkimRules: DkimRules | undefined;
+  readonly #signing: Signing;
   readonly #entries: Entry[] = [];
+  /** What the policy asked for before the split, and what that and later calls come to for each message. */
+  #signersOfAll: DkimSigner[] = [];
+  #signers: Map<Entry, DkimSigner[]> | undefined;
   #isOver = false;
 
-  constructor(submission: Submission, ids: IdSource, live: Live) {
+  constructor(submission: Submission, ids: IdSource, live: Live, signing: Signing) {
     this.#submission = submission;
     this.#ids = ids;
     this.#events = live.events;
     this.#rules = live.config.queueRules;
     this.#queueConfigs = live.queueConfigs;
+    this.#dkimRules = live.config.dkimRules;
+    this.#signing = signing;
   }
 
   run(whole: Entry): Maybe<Entry[] | Refusal> {
@@ -39,7 +49,9 @@ export class Processing {
       const refusal = refused ?? applyHeaderRules(draft, this.#rules);
       if (refusal !== undefined) return refusal;
       const changed = draft.finish();
-      return this.#split(changed, groupRecipients(changed.recipients, this.#submission.origin.batchesByDomain));
+      const groups = groupRecipients(changed.recipients, this.#submission.origin.batchesByDomain);
+      this.#signersOfAll = draft.signers ?? [];
+      return andThen(this.#split(changed, groups), (split) => (split instanceof Refusal ? split : this.#sign(split)));
     });
   }
 
@@ -71,12 +83,22 @@ export class Processing {
       const entry = draft.finish();
       entry.dueAtMs = nextAllowed(entry.scheduling, Math.max(entry.dueAtMs, entry.createdAtMs));
       this.#entries.push(entry);
+      if (draft.signers?.length) this.#signers = (this.#signers ?? new Map()).set(entry, draft.signers);
       if (!this.#queueConfigs.canFail || entry.queue === NULL_QUEUE) return undefined;
       this.stage = 'get_queue_config';
       return andThen(this.#queueConfigs.get(entry.queue), ({ value }) =>
         value instanceof Error ? technicalDifficulties(hostname) : undefined,
       );
     });
+  }
+
+  #sign(entries: Entry[]): Maybe<Entry[] | Refusal> {
+    const rules = this.#dkimRules;
+    const requested = this.#signers;
+    if (this.#isOver || (rules === undefined && requested === undefined)) return entries;
+    this.stage = 'dkim';
+    const { content } = this.#submission;
+    return this.#signing.sign({ content, entries, rules, requested, isWanted: () => !this.#isOver });
   }
 
   #emit(event: string, draft: Draft): Maybe<Refusal | undefined> {
@@ -89,9 +111,11 @@ export class Processing {
   }
 
   #draftOf(entry: Entry): Draft {
-    return new Draft(entry, () => {
+    const draft = new Draft(entry, () => {
       if (this.#isOver) throw new Error('a message cannot be read after its handler has returned');
       return this.#submission.content.data.subarray(entry.bodyOffset);
     });
+    draft.signers = [...this.#signersOfAll];
+    return draft;
   }
 }

@@ -1,9 +1,11 @@
 import { existsSync } from 'node:fs';
 import { availableParallelism, hostname as machineName } from 'node:os';
 import { dirname, resolve } from 'node:path';
+import type { DkimRules } from '../dkim/rules.js';
 import { OperatorError } from '../errors.js';
 import { MAX_THREADS } from '../limits/cell-table.js';
 import type { QueueRules } from '../queues/rules.js';
+import { loadDkimRules } from './dkim-file.js';
 import { type PathConfig, pathConfigSchema } from './path-config.js';
 import { loadQueueRules } from './queues-file.js';
 import { decodeText, readBytes, readDataFile } from './read-file.js';
@@ -33,6 +35,7 @@ export interface Config extends ServerConfig {
   poolThreads: number;
   logLevel: string;
   policySource: PolicySource | undefined;
+  dkimRules: DkimRules | undefined;
   queueRules: QueueRules;
   /** The built-in defaults. */
   basePath: PathConfig;
@@ -79,6 +82,8 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
       tls_certificate: listener.tls_certificate && locate(listener.tls_certificate),
       tls_private_key: listener.tls_private_key && locate(listener.tls_private_key),
     })),
+    dkim: settings.dkim.map(locate),
+    dkimRules: loadDkimRules(settings.dkim.map(locate)),
     queues,
     shaping,
     policy,

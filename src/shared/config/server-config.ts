@@ -40,6 +40,7 @@ export const serverKeys = {
   queues: key(list(text), [], 'Queues files. Later ones are laid over earlier ones.'),
   shaping: key(list(text), [], 'Shaping files. Later ones are laid over earlier ones.'),
   sources: key(list(text), [], 'Files of sources and pools. Later ones are laid over earlier ones.'),
+  dkim: key(list(text), [], '[DKIM files](dkim.md). Later ones are laid over earlier ones.'),
   max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
   shutdown_timeout: key(duration, '30s', 'How long deliveries in progress may take to finish after SIGTERM.'),
   spool: table(spoolKeys).prefault({}),

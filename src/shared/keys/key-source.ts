@@ -19,7 +19,7 @@ export type EventKey = z.output<typeof eventKey>;
 /** A plain string is always the path of a file. */
 export type KeySource = string | z.output<typeof inlineKey> | VaultKey | EventKey;
 
-type WrittenKeySource = string | z.input<typeof inlineKey | typeof vaultKey | typeof eventKey>;
+export type WrittenKeySource = string | z.input<typeof inlineKey | typeof vaultKey | typeof eventKey>;
 
 export const keySource = parsed((input: WrittenKeySource): KeySource => {
   if (typeof input === 'string') return validate(text, input, '');

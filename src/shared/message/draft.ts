@@ -1,4 +1,5 @@
 import { isAscii } from 'node:buffer';
+import type { DkimSigner } from '../dkim/signer.js';
 import { isMailbox } from './address.js';
 import type { Entry } from './entry.js';
 import { type Field, fieldValue, headerEnd, parseFields } from './headers.js';
@@ -12,6 +13,8 @@ import { parseScheduling } from './scheduling.js';
 export class Draft {
   /** Its meta, queue and bytes are up to date only after `finish`. */
   readonly entry: Entry;
+  /** The signatures that a policy has asked for. Only new mail has the list. */
+  signers: DkimSigner[] | undefined;
   readonly #readBody: () => Buffer;
   readonly #firstOffset: number;
   #meta: Meta | undefined;

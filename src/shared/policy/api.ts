@@ -5,6 +5,7 @@ import { editDistance } from '../config/table.js';
 import type { Limiter } from '../limits/limiter.js';
 import type { Clock } from '../time/clock.js';
 import { parseDuration } from '../time/duration.js';
+import { createDkimApi } from './dkim.js';
 import { type Events, type Handler, Reject } from './events.js';
 import { locate } from './stack.js';
 import { PolicyThrottles } from './throttle.js';
@@ -73,6 +74,7 @@ export function createMta(events: Events, folder: string, { clock, limiter }: Po
   return {
     on: (event, handler) => register(events, event, handler),
     reject,
+    dkim: createDkimApi(folder),
     makeQueueConfig: (keys) => makeQueueConfig(keys, folder),
     makeThrottle: (name, rate) => throttles.make(name, rate),
     memoize: (compute, options) => memoize(clock, compute, options),

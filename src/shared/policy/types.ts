@@ -2,6 +2,7 @@
 import type { QueueConfig, QueueConfigInput } from '../config/queue-config.js';
 import type { Reason } from '../message/reason.js';
 import type { ConnectionMeta } from './connection-meta.js';
+import type { DkimApi } from './dkim.js';
 import type { Address, Message } from './message.js';
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler may return nothing at all
@@ -93,6 +94,7 @@ export interface Mta {
   ): void;
   /** Ends the handler with an SMTP refusal. `text` may start with an enhanced code. */
   reject(code: number, text: string): never;
+  readonly dkim: DkimApi;
   /** Checks the keys, and fills in the defaults. */
   makeQueueConfig(keys: QueueConfigInput): QueueConfig;
   makeThrottle(name: string, rate: string): PolicyThrottle;

@@ -21,6 +21,8 @@ export interface ServerSettings {
   readonly queuesFile?: Table;
   /** The source of a TypeScript policy. */
   readonly policy?: string;
+  /** The tables of a DKIM file. */
+  readonly dkim?: Table;
 }
 
 export interface ServerFiles {
@@ -39,6 +41,7 @@ export async function writeServerConfig(
       policy: settings.policy && 'policy.ts',
       queues: ['queues.toml'],
       shaping: ['shaping.toml'],
+      dkim: settings.dkim && ['dkim.toml'],
       spool: { path: 'spool' },
       logs: { path: 'log' },
       dns: { servers: [`${LOOPBACK}:${peers.dns}`] },
@@ -48,6 +51,7 @@ export async function writeServerConfig(
     'queues.toml': { ...settings.queuesFile, queue: settings.queues },
     'shaping.toml': { default: { prohibited_hosts: [], smtp_port: peers.smtp, ...settings.shaping } },
   };
+  if (settings.dkim !== undefined) files['dkim.toml'] = settings.dkim;
   for (const [name, content] of Object.entries(files)) await writeFile(join(folder, name), stringify(content));
   if (settings.policy !== undefined) await writeFile(join(folder, 'policy.ts'), settings.policy);
   return { configFile: join(folder, 'shardpost.toml'), logFolder: join(folder, 'log') };

@@ -1,0 +1,44 @@
+/** `mta.dkim`. */
+import { dnsName, selector, signatureKeys } from '../config/dkim-config.js';
+import { table, validate } from '../config/table.js';
+import type { Algorithm, Canonicalization, DkimSigner } from '../dkim/signer.js';
+import { keySource, locateKeyFiles, type WrittenKeySource } from '../keys/key-source.js';
+
+export interface DkimSignerInput {
+  domain: string;
+  selector: string;
+  /** The private key. A plain string is the path of a file. */
+  key: WrittenKeySource;
+  headers?: string[];
+  over_sign?: boolean;
+  header_canonicalization?: Canonicalization;
+  body_canonicalization?: Canonicalization;
+  /** A duration such as `"7d"`, or seconds. */
+  expiration?: string | number;
+}
+
+/** Each checks its keys and gives a signer for `message.dkimSign`. The private key is read when it is first used. */
+export interface DkimApi {
+  rsaSha256Signer(keys: DkimSignerInput): DkimSigner;
+  ed25519Signer(keys: DkimSignerInput): DkimSigner;
+}
+
+const signerSchema = table({ ...signatureKeys, domain: dnsName, selector, key: keySource });
+const checkedSigners = new WeakSet<DkimSigner>();
+
+export function isSigner(value: DkimSigner): boolean {
+  return checkedSigners.has(value);
+}
+
+export function createDkimApi(folder: string): DkimApi {
+  const make = (algo: Algorithm, origin: string, keys: DkimSignerInput): DkimSigner => {
+    const { domain, key, ...style } = locateKeyFiles(validate(signerSchema, keys, origin), ['key'], folder);
+    const signer = Object.freeze({ domain, key, origin, style: Object.freeze({ ...style, algo }) });
+    checkedSigners.add(signer);
+    return signer;
+  };
+  return {
+    rsaSha256Signer: (keys) => make('rsa', 'mta.dkim.rsaSha256Signer', keys),
+    ed25519Signer: (keys) => make('ed25519', 'mta.dkim.ed25519Signer', keys),
+  };
+}
