@@ -2,6 +2,8 @@
 import type { ListenAddress } from '../shared/config/listener-config.js';
 import type { Config } from '../shared/config/load.js';
 import { createDiagnostics, type Diagnostics } from '../shared/diagnostics.js';
+import { DnsClient } from '../shared/dns/client.js';
+import { Resolver } from '../shared/dns/resolver.js';
 import { createCellTable } from '../shared/limits/cell-table.js';
 import { SharedLimiter } from '../shared/limits/shared-limiter.js';
 import { Live } from '../shared/policy/live.js';
@@ -11,12 +13,14 @@ import { SpoolReader } from '../shared/spool/reader.js';
 import { systemClock } from '../shared/time/clock.js';
 import { finishesWithin } from '../shared/time/deadline.js';
 import { Signing } from './dkim/signing.js';
+import { loadConfiguredShaping } from './egress/shaping-loader.js';
+import { TrafficControl } from './egress/traffic-control.js';
 import { HttpListener } from './http/listener.js';
 import { Intake } from './intake/intake.js';
 import { LogWriter } from './logs/log-writer.js';
 import { TaskPool } from './pool/task-pool.js';
 import { keepFixedSettings } from './reload.js';
-import { ShardSupervisor } from './shards/supervisor.js';
+import { ShardSupervisor, type Supervision } from './shards/supervisor.js';
 import type { Service } from './smtp/client.js';
 import { SmtpListener } from './smtp/listener.js';
 import { lockSpool } from './spool/lock.js';
@@ -33,10 +37,12 @@ export class Server {
   /** Rejects if the spool thread dies. The process should then exit, and be started again. */
   readonly ended: Promise<void>;
   readonly #limits: SharedArrayBuffer;
+  readonly #resolver: Resolver;
   readonly #unlock: () => Promise<void>;
   readonly #log: LogWriter;
   readonly #spool: SpoolClient;
   readonly #listeners: SmtpListener[] = [];
+  #traffic: TrafficControl | undefined;
   #http: HttpListener | undefined;
   #database: Database | undefined;
   #intake: Intake | undefined;
@@ -48,7 +54,8 @@ export class Server {
     // The main thread has the last column, for its policy's throttles.
     this.#limits = createCellTable(config.shards + 1);
     const limiter = new SharedLimiter(this.#limits, config.shards, systemClock);
-    this.live = new Live(config, { clock: systemClock, limiter, diagnostics });
+    this.#resolver = new Resolver(new DnsClient(config.dns), systemClock, config.dns.failure_ttl);
+    this.live = new Live(config, { clock: systemClock, limiter, resolver: this.#resolver, diagnostics });
     this.pool = new TaskPool(config.poolThreads);
     this.#unlock = lockSpool(config.spool.path);
     this.#log = new LogWriter(config.logs, diagnostics);
@@ -67,18 +74,36 @@ export class Server {
   async start(): Promise<void> {
     const { live, diagnostics, shards } = this;
     const { config } = live;
-    const [nodeId, putInForce] = await Promise.all([this.#spool.ready, live.prepare(config)]);
+    const [nodeId, putInForce] = await Promise.all([
+      this.#spool.ready,
+      live.prepare(config),
+      loadConfiguredShaping(config),
+    ]);
     putInForce();
+    const resolver = this.#resolver;
+    const traffic = new TrafficControl({ live, resolver, shards, diagnostics });
+    this.#traffic = traffic;
     const signing = new Signing(this.pool, live.keys, diagnostics);
     const intake = new Intake(this.#spool, this.#log, new RecordFormatter(nodeId), live, signing);
     this.#intake = intake;
     this.#database = openDatabase(config.spool.path);
     const queues = { reader: new SpoolReader(this.#database), shards };
-    this.#http = new HttpListener({ live, intake, queues, diagnostics });
+    this.#http = new HttpListener({ live, intake, queues, resolver, diagnostics });
     this.#listeners.push(...this.#services(config).map((service) => new SmtpListener(service)));
     for (const listener of this.#listeners) await listener.listen(diagnostics);
     await this.#http.listen();
-    const supervision = { live, nodeId, limits: this.#limits, spool: this.#spool, log: this.#log, diagnostics };
+    // Mail is accepted while the URLs and lookups of the shaping are awaited, but none is sent without its limits.
+    traffic.install(await traffic.load(config));
+    const supervision: Supervision = {
+      live,
+      nodeId,
+      limits: this.#limits,
+      spool: this.#spool,
+      log: this.#log,
+      observe: (records) => traffic.automation.observe(records),
+      onNotice: (notice) => traffic.onNotice(notice),
+      diagnostics,
+    };
     for (let index = 0; index < config.shards; index++) shards.push(new ShardSupervisor(supervision, index));
     await Promise.all(shards.map((shard) => shard.ready));
   }
@@ -87,9 +112,11 @@ export class Server {
   async reload(wanted: Config): Promise<void> {
     const [config, needsRestart] = keepFixedSettings(this.live.config, wanted);
     const commits = this.#services(config).map((service, index) => this.#listeners[index]?.prepare(service));
-    commits.push(await this.live.prepare(config));
+    const traffic = this.#traffic as TrafficControl;
+    const shaping = await traffic.load(config);
+    commits.push(await this.live.prepare(config), () => traffic.install(shaping));
     await Promise.all(this.shards.map((shard) => shard.ask('prepareReload', config)));
-    const committed = this.shards.map((shard) => shard.ask('commitReload'));
+    const committed = this.shards.map((shard) => shard.ask('commitReload', shaping));
     for (const commit of commits) commit?.();
     await Promise.all(committed);
     if (needsRestart.length > 0) this.diagnostics.warn(`changes to ${needsRestart.join(', ')} need a restart`);
@@ -110,6 +137,7 @@ export class Server {
     if (this.#intake !== undefined) this.#intake.isStopping = true;
     await Promise.all([this.#stopListeners(), this.#stopShards()]);
     this.#http?.stop();
+    await this.#traffic?.stop();
     await this.pool.close();
     await this.#database?.close();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());

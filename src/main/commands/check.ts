@@ -3,13 +3,17 @@ import { createDiagnostics } from '../../shared/diagnostics.js';
 import { createCellTable } from '../../shared/limits/cell-table.js';
 import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
 import { Live } from '../../shared/policy/live.js';
+import { isUrl } from '../../shared/shaping/download.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
 import { checkDkimKeys } from '../dkim/check-keys.js';
+import { loadConfiguredShaping } from '../egress/shaping-loader.js';
 import { readTlsKeys } from '../tls-keys.js';
 
 export async function check(flags: ConfigFlags): Promise<void> {
   const config = loadConfig(flags);
   for (const listener of config.smtp_listener) readTlsKeys(listener);
+  const shaping = await loadConfiguredShaping(config);
+  for (const warning of shaping.warnings) console.error(`warning: ${warning}`);
   const limiter = new SharedLimiter(createCellTable(1), 0, clock);
   const live = new Live(config, { clock, limiter, diagnostics: createDiagnostics('check', config.logLevel) });
   await live.prepare(config);
@@ -17,7 +21,7 @@ export async function check(flags: ConfigFlags): Promise<void> {
   const files = [
     config.file,
     ...config.queues,
-    ...config.shaping,
+    ...config.shaping.filter((item) => !isUrl(item)),
     ...config.sources,
     ...config.dkim,
     config.policy,

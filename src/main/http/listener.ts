@@ -2,11 +2,13 @@ import type { AddressInfo } from 'node:net';
 import { type FastifyInstance, fastify } from 'fastify';
 import type { ListenAddress } from '../../shared/config/listener-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
+import type { Resolver } from '../../shared/dns/resolver.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { Queues } from '../admin/rebind.js';
 import type { Intake } from '../intake/intake.js';
 import { listenOn } from '../listen.js';
+import { addEgressPathRoute } from './egress-path-route.js';
 import { HttpError } from './errors.js';
 import { addRebindRoute } from './rebind-route.js';
 
@@ -16,6 +18,7 @@ export interface HttpServices {
   live: Live;
   intake: Intake;
   queues: Queues;
+  resolver: Resolver;
   diagnostics: Diagnostics;
 }
 
@@ -23,7 +26,7 @@ export class HttpListener {
   readonly #app: FastifyInstance;
   readonly #listen: ListenAddress;
 
-  constructor({ live, intake, queues, diagnostics }: HttpServices) {
+  constructor({ live, intake, queues, resolver, diagnostics }: HttpServices) {
     const { listen, request_body_limit: bodyLimit } = live.config.http_listener;
     const app = fastify({ bodyLimit, requestTimeout: REQUEST_TIMEOUT_MS });
     this.#app = app;
@@ -45,6 +48,7 @@ export class HttpListener {
           throw new HttpError(401, `${ip} is not in trusted_hosts`);
       });
       addRebindRoute(admin, queues, diagnostics);
+      addEgressPathRoute(admin, live, resolver);
     });
   }
 

@@ -70,7 +70,7 @@ export class Processing {
   }
 
   #addMessage(whole: Entry, recipients: string[]): Maybe<Refusal | undefined> {
-    const { traceHeaders, hostname } = this.#submission.origin;
+    const { traceHeaders } = this.#submission.origin;
     const id = this.#entries.length === 0 ? whole.id : this.#ids.next(Date.now());
     const draft = this.#draftOf(
       splitOff(whole, id, recipients, traceHeaders.received(id, recipients, whole.createdAtMs)),
@@ -86,9 +86,7 @@ export class Processing {
       if (draft.signers?.length) this.#signers = (this.#signers ?? new Map()).set(entry, draft.signers);
       if (!this.#queueConfigs.canFail || entry.queue === NULL_QUEUE) return undefined;
       this.stage = 'get_queue_config';
-      return andThen(this.#queueConfigs.get(entry.queue), ({ value }) =>
-        value instanceof Error ? technicalDifficulties(hostname) : undefined,
-      );
+      return andThen(this.#queueConfigs.fault(entry.queue), (fault) => fault && this.#refuseQueue(entry.queue, fault));
     });
   }
 
@@ -99,6 +97,15 @@ export class Processing {
     this.stage = 'dkim';
     const { content } = this.#submission;
     return this.#signing.sign({ content, entries, rules, requested, isWanted: () => !this.#isOver });
+  }
+
+  #refuseQueue(queue: string, fault: Error): Refusal {
+    this.#events.report(
+      'resolving a queue',
+      this.#events.locationOf('get_queue_config') || 'the policy',
+      `${queue}: ${fault.message}`,
+    );
+    return technicalDifficulties(this.#submission.origin.hostname);
   }
 
   #emit(event: string, draft: Draft): Maybe<Refusal | undefined> {

@@ -5,7 +5,7 @@ import type { Diagnostics } from '../../shared/diagnostics.js';
 import { OperatorError } from '../../shared/errors.js';
 import { CellTable } from '../../shared/limits/cell-table.js';
 import type { Live } from '../../shared/policy/live.js';
-import type { ShardCall, ShardEvent, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
+import type { ShardCall, ShardEvent, ShardNotice, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
 import { createRing, RingReader } from '../../shared/threads/ring.js';
 import type { LogWriter } from '../logs/log-writer.js';
 import type { SpoolClient } from '../spool/spool-client.js';
@@ -30,6 +30,9 @@ export interface Supervision {
   limits: SharedArrayBuffer;
   spool: SpoolClient;
   log: LogWriter;
+  /** Gets each report's records, as whole lines. */
+  observe(records: Buffer): void;
+  onNotice(notice: ShardNotice): void;
   diagnostics: Diagnostics;
 }
 
@@ -71,6 +74,11 @@ export class ShardSupervisor {
     });
   }
 
+  /** Passes on a change of `live`. A shard that misses it by dying starts again with `live` as it is then. */
+  tell<Method extends 'setShaping' | 'setControls'>(method: Method, ...args: Parameters<ShardService[Method]>): void {
+    this.#worker?.postMessage({ id: 0, method, args } satisfies ShardCall);
+  }
+
   /** Resolves when the shard has drained and ended. */
   stop(): Promise<void> {
     this.#isStopping = true;
@@ -104,10 +112,20 @@ export class ShardSupervisor {
   /** Resolves, when the thread ends, to the error that ended it. */
   #live(generation: number): Promise<Error | undefined> {
     const { live, nodeId, limits, spool, log } = this.#supervision;
-    const { config } = live;
+    const { config, shaping, controls } = live;
     const index = this.#index;
     const news = spool.news[index] as SharedArrayBuffer;
-    const setup: ShardSetup = { config, nodeId, index, generation, limits, news, reports: this.#reportRing };
+    const setup: ShardSetup = {
+      config,
+      nodeId,
+      index,
+      generation,
+      shaping,
+      controls,
+      limits,
+      news,
+      reports: this.#reportRing,
+    };
     const worker = new Worker(new URL('../../workers/shard/thread.js', import.meta.url), { workerData: setup });
     this.#worker = worker.on('message', (event: ShardEvent) => this.#onEvent(event));
     for (const pending of this.#pending.values()) {
@@ -126,7 +144,8 @@ export class ShardSupervisor {
   }
 
   #onEvent(event: ShardEvent): void {
-    if (event.kind !== 'answer') return;
+    if (event.kind === 'ready') return;
+    if (event.kind !== 'answer') return this.#supervision.onNotice(event);
     const pending = this.#pending.get(event.id);
     this.#pending.delete(event.id);
     if (event.error === undefined) pending?.resolve(event.value as never);
@@ -140,6 +159,7 @@ export class ShardSupervisor {
     for (const frame of frames) {
       const report = Buffer.allocUnsafe(frame.length).fill(frame);
       const records = new ByteReader(report).bytes();
+      this.#supervision.observe(records);
       log.writeAndSync(records, () => spool.change(this.#index, report.subarray(4 + records.length)));
     }
   }

@@ -6,11 +6,11 @@ import { OperatorError } from '../errors.js';
 import { MAX_THREADS } from '../limits/cell-table.js';
 import type { QueueRules } from '../queues/rules.js';
 import { loadDkimRules } from './dkim-file.js';
+import { isUrl } from '../shaping/download.js';
 import { type PathConfig, pathConfigSchema } from './path-config.js';
 import { loadQueueRules } from './queues-file.js';
 import { decodeText, readBytes, readDataFile } from './read-file.js';
 import { type ServerConfig, serverSchema } from './server-config.js';
-import { loadShaping } from './shaping-file.js';
 import { loadSourceRules, type SourceRules } from './sources-file.js';
 import { validate } from './table.js';
 import { integer, oneOf } from './values.js';
@@ -40,7 +40,6 @@ export interface Config extends ServerConfig {
   /** The built-in defaults. */
   basePath: PathConfig;
   sourceRules: SourceRules;
-  pathConfig: PathConfig;
 }
 
 const DEFAULT_FILE = 'shardpost.toml';
@@ -60,7 +59,7 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
   const settings = validate(serverSchema, file === undefined ? {} : readDataFile(file), file ?? '');
   const locate = (path: string): string => resolve(dirname(file ?? '.'), path);
   const queues = settings.queues.map(locate);
-  const shaping = settings.shaping.map(locate);
+  const shaping = settings.shaping.map((item) => (isUrl(item) ? item : locate(item)));
   const policy = flags.policy === undefined ? settings.policy && locate(settings.policy) : resolve(flags.policy);
   const sources = settings.sources.map(locate);
   const defaultShards = Math.min(Math.max(availableParallelism() - 1, 1), MOST_SHARDS_BY_DEFAULT);
@@ -92,6 +91,5 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
     basePath: pathConfigSchema.parse({}),
     sources,
     sourceRules: loadSourceRules(sources),
-    pathConfig: loadShaping(shaping),
   };
 }

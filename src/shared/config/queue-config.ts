@@ -2,7 +2,7 @@ import { isAbsolute } from 'node:path';
 import { z } from 'zod';
 import { checkPathTemplate } from '../templates/path-template.js';
 import { protocol } from './protocol-config.js';
-import { key, optionalKey, table, validate } from './table.js';
+import { key, optionalKey, table } from './table.js';
 import { duration, list, oneOf, rate, text, timeout } from './values.js';
 
 export const queueKeys = {
@@ -35,14 +35,4 @@ export function locateQueueFiles<Keys extends Partial<QueueConfig>>(keys: Keys, 
   const { path } = keys.protocol;
   checkPathTemplate(path);
   return { ...keys, protocol: { ...keys.protocol, path: isAbsolute(path) ? path : `${folder}/${path}` } };
-}
-
-const made = new WeakSet<object>();
-
-/** Checks what a policy gave. A config that this function made is passed as it is. */
-export function makeQueueConfig(keys: unknown, folder: string): QueueConfig {
-  if (made.has(keys as object)) return keys as QueueConfig;
-  const config = Object.freeze(locateQueueFiles(validate(queueConfigSchema, keys, 'queue config'), folder));
-  made.add(config);
-  return config;
 }

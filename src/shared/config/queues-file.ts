@@ -4,7 +4,7 @@ import { describeError } from '../errors.js';
 import { checkMeta } from '../message/meta.js';
 import { normalizeDomain } from '../net/domain.js';
 import { parseEndpoint } from '../net/endpoint.js';
-import type { QueueRules, Scope } from '../queues/rules.js';
+import { allScopes, type QueueRules, type Scope } from '../queues/rules.js';
 import { locateQueueFiles, queueConfigSchema, queueKeys } from './queue-config.js';
 import { readDataFile } from './read-file.js';
 import { configError, formatPath, layer, optionalKey, table, validate } from './table.js';
@@ -103,10 +103,6 @@ class FileReader {
   }
 }
 
-function allScopes(scopes: Map<string, Scope>): Scope[] {
-  return [...scopes.values()].flatMap((scope) => [scope, ...allScopes(scope.children)]);
-}
-
 // TOML reads `[queue.example.com]` as the domain "example" with a tenant "com", and nothing would ever match it.
 function checkForUnquotedDomains({ domains, tenants }: QueueRules, files: readonly string[]): void {
   for (const [domain, { children }] of domains) {
@@ -130,7 +126,7 @@ export function loadQueueRules(files: readonly string[]): QueueRules {
   };
   for (const file of files) new FileReader(file).readInto(rules);
   checkForUnquotedDomains(rules, files);
-  const scopes = [rules.domains, rules.tenants].flatMap(allScopes);
+  const scopes = allScopes(rules);
   rules.touchesMessages = Object.keys(rules.headers).length > 0 || scopes.some(({ routingDomain }) => routingDomain);
   rules.hasOverallRates = scopes.some(({ overallRate }) => overallRate);
   return rules;

@@ -2,6 +2,7 @@
 import { isIP } from 'node:net';
 import type { z } from 'zod';
 import { parseEndpoint } from '../net/endpoint.js';
+import { shapingOptionKeys } from '../shaping/options.js';
 import { httpListenerKeys, type ListenAddress, smtpListenerSchema } from './listener-config.js';
 import { key, optionalKey, table } from './table.js';
 import { duration, flag, hostName, integer, list, reserve, scalar, size, text, timeout } from './values.js';
@@ -38,11 +39,12 @@ export const serverKeys = {
   policy: optionalKey(text, 'A policy module: `.ts`, `.js` or `.mjs`.'),
   policy_timeout: key(timeout, '10s', 'How long a policy handler may take to answer.'),
   queues: key(list(text), [], 'Queues files. Later ones are laid over earlier ones.'),
-  shaping: key(list(text), [], 'Shaping files. Later ones are laid over earlier ones.'),
+  shaping: key(list(text), [], 'Shaping files or URLs. Later ones are laid over earlier ones.'),
   sources: key(list(text), [], 'Files of sources and pools. Later ones are laid over earlier ones.'),
   dkim: key(list(text), [], '[DKIM files](dkim.md). Later ones are laid over earlier ones.'),
   max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
   shutdown_timeout: key(duration, '30s', 'How long deliveries in progress may take to finish after SIGTERM.'),
+  shaping_options: table(shapingOptionKeys).prefault({}),
   spool: table(spoolKeys).prefault({}),
   logs: table(logKeys).prefault({}),
   dns: table(dnsKeys).prefault({}),

@@ -64,6 +64,11 @@ export function bounceFor(controls: Controls, queueName: string, nowMs: number):
   return entryForQueue(controls.bounces, queueName, nowMs);
 }
 
+/** The name under which all of a source's ready queues are suspended. */
+export function wholeSource(source: string): string {
+  return `${source}->*`;
+}
+
 export function readySuspensionFor(controls: Controls, name: string, nowMs: number): ReadySuspension | undefined {
   const entries = controls.readySuspensions;
   return entries.length === 0 ? undefined : lastToEnd(withName(entries, name), nowMs);

@@ -8,6 +8,8 @@ export type Reason =
   | 'DueTimeWasReached'
   | 'AdminRebind'
   | 'ProtocolChanged'
+  | 'ReadyQueueWasSuspended'
+  | 'SourceIsUnhealthyAndSuspended'
   | 'MaxReadyWasReducedByConfigUpdate'
   | 'PeerClosedConnection'
   | 'LoggedTransientFailure'

@@ -1,12 +1,13 @@
 /** The `mta` object: a thin layer over the dispatcher. */
 import { ExpiringCache } from '../collections/expiring-cache.js';
-import { makeQueueConfig } from '../config/queue-config.js';
 import { editDistance } from '../config/table.js';
 import type { Limiter } from '../limits/limiter.js';
 import type { Clock } from '../time/clock.js';
 import { parseDuration } from '../time/duration.js';
 import { createDkimApi } from './dkim.js';
 import { type Events, type Handler, Reject } from './events.js';
+import { createMakers } from './makers.js';
+import { createShapingApi, type ShapingServices } from './shaping.js';
 import { locate } from './stack.js';
 import { PolicyThrottles } from './throttle.js';
 import type { EventHandlers, MemoizeOptions, Mta } from './types.js';
@@ -19,13 +20,16 @@ const MOST_HANDLERS: Record<keyof EventHandlers, number> = {
   smtp_server_data: Infinity,
   smtp_server_message_received: Infinity,
   get_queue_config: Infinity,
+  get_egress_path_config: Infinity,
+  get_egress_source: Infinity,
+  get_egress_pool: Infinity,
   throttle_insert_ready_queue: Infinity,
   requeue_message: Infinity,
   rebind_message: 1,
   smtp_client_rewrite_delivery_status: Infinity,
 };
 
-export interface PolicyServices {
+export interface PolicyServices extends ShapingServices {
   clock: Clock;
   limiter: Limiter;
 }
@@ -69,13 +73,20 @@ function memoize<Args extends unknown[], Result>(
 }
 
 /** `folder` is the policy's, against which relative paths are resolved. */
-export function createMta(events: Events, folder: string, { clock, limiter }: PolicyServices): Mta {
+export function createMta(events: Events, folder: string, services: PolicyServices): Mta {
+  const { clock, limiter } = services;
+  const makers = createMakers(folder);
+  events.makers = makers;
   const throttles = new PolicyThrottles(limiter, clock);
   return {
-    on: (event, handler) => register(events, event, handler),
+    on: (event: string, handler: unknown) => register(events, event, handler),
     reject,
     dkim: createDkimApi(folder),
-    makeQueueConfig: (keys) => makeQueueConfig(keys, folder),
+    makeQueueConfig: makers.queue,
+    makeEgressPath: makers.path,
+    makeEgressSource: makers.source,
+    makeEgressPool: makers.pool,
+    shaping: createShapingApi(folder, makers, services),
     makeThrottle: (name, rate) => throttles.make(name, rate),
     memoize: (compute, options) => memoize(clock, compute, options),
   };

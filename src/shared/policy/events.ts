@@ -5,6 +5,7 @@ import { andThen, type Maybe } from '../maybe.js';
 import type { Clock } from '../time/clock.js';
 import { Deadline } from '../time/deadline.js';
 import { formatDuration } from '../time/duration.js';
+import type { ConfigMakers } from './makers.js';
 import { locate } from './stack.js';
 
 /** What `reject` throws. */
@@ -42,6 +43,8 @@ const NOTHING: Answer<never> = { kind: 'value', value: undefined };
 const QUIET_MS = 1000;
 
 export class Events {
+  /** Set when a policy is loaded, so that a thread without one never loads the schemas. */
+  makers: ConfigMakers | undefined;
   readonly #clock: Clock;
   readonly #diagnostics: Diagnostics;
   readonly #timeoutMs: number;

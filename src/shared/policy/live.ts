@@ -1,13 +1,11 @@
 import type { Config } from '../config/load.js';
-import type { Diagnostics } from '../diagnostics.js';
+import { type Controls, NO_CONTROLS } from '../controls/controls.js';
+import { EgressConfigs } from '../egress/configs.js';
 import { KeyReader, type Keys } from '../keys/key-reader.js';
 import { QueueConfigs } from '../queues/configs.js';
+import { NO_SHAPING, type Shaping } from '../shaping/shaping.js';
 import type { PolicyServices } from './api.js';
 import { Events } from './events.js';
-
-export interface LiveServices extends PolicyServices {
-  diagnostics: Diagnostics;
-}
 
 /** The config and policy that a thread runs with. A reload replaces them together. */
 export class Live {
@@ -16,16 +14,22 @@ export class Live {
   queueConfigs: QueueConfigs;
   /** Reads key sources, asking the policy that is in force for those that name an event. */
   readonly keys: Keys;
-  /** Counts reloads. */
+  egressConfigs: EgressConfigs;
+  shaping: Shaping = NO_SHAPING;
+  controls: Controls = NO_CONTROLS;
+  /** Counts changes of the config or the shaping. */
   epoch = 0;
-  readonly #services: LiveServices;
+  /** Counts loads of the policy. */
+  policyCount = 0;
+  readonly #services: PolicyServices;
 
   /** It has no policy until the first `prepare` is put into force. */
-  constructor(config: Config, services: LiveServices) {
+  constructor(config: Config, services: PolicyServices) {
     this.#services = services;
     this.config = config;
     this.events = new Events(services.clock, services.diagnostics, config.policy_timeout);
-    this.queueConfigs = new QueueConfigs(config, this.events, services.clock);
+    this.egressConfigs = new EgressConfigs(config, this.events, services.clock);
+    this.queueConfigs = new QueueConfigs(config, this.events, this.egressConfigs, services.clock);
     this.keys = new KeyReader(services.clock, (event, args) => this.#askForKey(event, args));
   }
 
@@ -41,12 +45,20 @@ export class Live {
       const { loadPolicyModule } = await import('./module.js');
       await loadPolicyModule(config.policySource, next.events, this.#services);
     }
+    next.egressConfigs.checkPools();
     return (): void => {
       this.config = config;
       this.events = next.events;
       this.queueConfigs = next.queueConfigs;
+      this.egressConfigs = next.egressConfigs;
+      this.policyCount++;
       this.epoch++;
     };
+  }
+
+  setShaping(shaping: Shaping): void {
+    this.shaping = shaping;
+    this.epoch++;
   }
 
   async #askForKey(event: string, args: unknown[]): Promise<unknown> {

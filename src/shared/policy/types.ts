@@ -1,8 +1,13 @@
 /** What a policy module sees. The package exports these types, so that an editor can complete each event's arguments. */
+
+import type { PathConfig } from '../config/path-config.js';
 import type { QueueConfig, QueueConfigInput } from '../config/queue-config.js';
+import type { SourceConfig } from '../config/source-config.js';
 import type { Reason } from '../message/reason.js';
+import type { ShapingOptions } from '../shaping/options.js';
 import type { ConnectionMeta } from './connection-meta.js';
 import type { DkimApi } from './dkim.js';
+import type { EgressPathInput, EgressPool, EgressPoolInput, EgressSourceInput } from './makers.js';
 import type { Address, Message } from './message.js';
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler may return nothing at all
@@ -26,6 +31,10 @@ export interface EventHandlers {
     campaign: string | undefined,
     routingDomain: string | undefined,
   ): Optional<QueueConfig | QueueConfigInput>;
+  /** As `get_queue_config`: without an answer, the shaping files decide. Automation's overrides apply either way. */
+  get_egress_path_config(routingDomain: string, source: string, site: string): Optional<PathConfig | EgressPathInput>;
+  get_egress_source(name: string): Optional<SourceConfig | EgressSourceInput>;
+  get_egress_pool(name: string): Optional<EgressPool | EgressPoolInput>;
   /** Before each promotion. Moving the due time holds the message back. Returning anything skips later handlers. */
   throttle_insert_ready_queue(message: Message): unknown;
   /**
@@ -67,6 +76,9 @@ export type CustomConstructor = (
   campaign: string | undefined,
 ) => CustomConnection | Promise<CustomConnection>;
 
+/** Gives the bytes of a key source that names this event. It gets the source's `event_args`. */
+export type KeyEvent = (...args: string[]) => string | Uint8Array | Promise<string | Uint8Array>;
+
 /** A rate that all threads share by name. */
 export interface PolicyThrottle {
   /** Takes a slot if one is free. */
@@ -86,17 +98,31 @@ export interface MemoizeOptions {
   name?: string;
 }
 
+export interface LoadedShaping {
+  getEgressPathConfig(routingDomain: string, source: string, site: string): Promise<PathConfig>;
+  getErrors(): string[];
+  getWarnings(): string[];
+}
+
 export interface Mta {
-  /** Any name that is not an event's is that of a custom protocol's constructor. */
+  /** Any name that is not an event's is that of a custom protocol's constructor, or of a key source. */
   on<Name extends keyof EventHandlers | (string & {})>(
     event: Name,
     handler: Name extends keyof EventHandlers ? EventHandlers[Name] : CustomConstructor,
   ): void;
+  on<Name extends string>(event: Name extends keyof EventHandlers ? never : Name, handler: KeyEvent): void;
   /** Ends the handler with an SMTP refusal. `text` may start with an enhanced code. */
   reject(code: number, text: string): never;
   readonly dkim: DkimApi;
   /** Checks the keys, and fills in the defaults. */
   makeQueueConfig(keys: QueueConfigInput): QueueConfig;
+  makeEgressPath(keys: EgressPathInput): PathConfig;
+  makeEgressSource(keys: EgressSourceInput): SourceConfig;
+  makeEgressPool(keys: EgressPoolInput): EgressPool;
+  shaping: {
+    /** Reads shaping files and URLs. Each call reads them anew, so wrap it in `memoize`. */
+    load(paths: string[], options?: Partial<ShapingOptions>): Promise<LoadedShaping>;
+  };
   makeThrottle(name: string, rate: string): PolicyThrottle;
   /** Remembers results by their arguments, in this thread. Calls that overlap share one run; a failure is not kept. */
   memoize<Args extends unknown[], Result>(

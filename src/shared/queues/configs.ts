@@ -1,59 +1,55 @@
-import { dirname } from 'node:path';
-import { type Expiring, ExpiringCache } from '../collections/expiring-cache.js';
+import type { Expiring } from '../collections/expiring-cache.js';
 import type { Config } from '../config/load.js';
 import type { QueueConfig } from '../config/queue-config.js';
-import type { Maybe } from '../maybe.js';
+import type { EgressConfigs } from '../egress/configs.js';
+import { andThen, type Maybe } from '../maybe.js';
 import { parseQueueName } from '../message/queue-name.js';
+import { Answers, refreshTtl } from '../policy/answers.js';
 import type { Events } from '../policy/events.js';
 import type { Clock } from '../time/clock.js';
 import { queueConfigFor } from './rules.js';
 
-const CACHED_CONFIGS = 100_000;
-const FAILURE_TTL_MS = 60_000;
-
-/** Each queue's config: the policy's answer if it has one, and otherwise the files'. Expiry is on the monotonic clock. */
+/** Each queue's config: the policy's answer if it has one, and otherwise the files'. */
 export class QueueConfigs {
   readonly #config: Config;
-  readonly #events: Events;
-  readonly #clock: Clock;
-  readonly #answers: ExpiringCache<QueueConfig | Error>;
+  readonly #egress: EgressConfigs;
+  readonly #answers: Answers<QueueConfig>;
 
-  constructor(config: Config, events: Events, clock: Clock) {
+  constructor(config: Config, events: Events, egress: EgressConfigs, clock: Clock) {
     this.#config = config;
-    this.#events = events;
-    this.#clock = clock;
-    this.#answers = new ExpiringCache(CACHED_CONFIGS, () => clock.monotonic());
+    this.#egress = egress;
+    this.#answers = new Answers<QueueConfig>(
+      { name: 'get_queue_config', make: (makers, keys) => makers.queue(keys), ttlMs: refreshTtl },
+      events,
+      clock,
+    );
   }
 
   /** The files were checked when they were loaded, so only a policy can fail. */
   get canFail(): boolean {
-    return this.#events.has('get_queue_config');
+    return this.#answers.hasHandler || this.#egress.asksForPools;
   }
 
   get(queue: string): Maybe<Expiring<QueueConfig | Error>> {
-    if (this.canFail) return this.#answers.get(queue, () => this.#ask(queue));
-    return { value: queueConfigFor(this.#config.queueRules, parseQueueName(queue)), expiresAtMs: Infinity };
+    const name = parseQueueName(queue);
+    const answer = this.#answers.get(queue, () => [name.domain, name.tenant, name.campaign, name.routingDomain]);
+    return andThen(answer, ({ value, expiresAtMs }) => ({
+      value: value ?? queueConfigFor(this.#config.queueRules, name),
+      expiresAtMs,
+    }));
+  }
+
+  /** Why the queue cannot take new mail, if its config or its pool cannot be resolved. */
+  fault(queue: string): Maybe<Error | undefined> {
+    return andThen(this.get(queue), ({ value: config }) => {
+      if (config instanceof Error) return config;
+      return andThen(this.#egress.pool(config.egress_pool), ({ value }) =>
+        value instanceof Error ? value : undefined,
+      );
+    });
   }
 
   forget(queue: string): void {
-    this.#answers.delete(queue);
-  }
-
-  async #ask(queue: string): Promise<Expiring<QueueConfig | Error>> {
-    // A shard without a policy never loads the schemas.
-    const { makeQueueConfig } = await import('../config/queue-config.js');
-    const name = parseQueueName(queue);
-    const folder = dirname(this.#config.policySource?.file ?? '.');
-    const answer = await this.#events.emit(
-      'get_queue_config',
-      [name.domain, name.tenant, name.campaign, name.routingDomain],
-      (returned) => (returned === undefined || returned === null ? undefined : makeQueueConfig(returned, folder)),
-    );
-    const nowMs = this.#clock.monotonic();
-    if (answer.kind !== 'value') return { value: new Error(answer.text), expiresAtMs: nowMs + FAILURE_TTL_MS };
-    // A policy that left the answer to the files may have one of its own later.
-    const value = answer.value ?? queueConfigFor(this.#config.queueRules, name);
-    const lastsUntilReload = answer.value?.refresh_strategy === 'Epoch';
-    return { value, expiresAtMs: lastsUntilReload ? Infinity : nowMs + value.refresh_interval };
+    this.#answers.forget(queue);
   }
 }

@@ -73,3 +73,8 @@ export function overallRatesFor(rules: QueueRules, selector: Selector): [name: s
     overallRate === undefined ? [] : [[`overall_max_message_rate ${label}`, overallRate]],
   );
 }
+
+export function allScopes({ domains, tenants }: QueueRules): Scope[] {
+  const withChildren = (scope: Scope): Scope[] => [scope, ...[...scope.children.values()].flatMap(withChildren)];
+  return [...domains.values(), ...tenants.values()].flatMap(withChildren);
+}

@@ -10,6 +10,9 @@ export type RecordType =
   | 'Expiration'
   | 'Delayed'
   | 'AdminRebind'
+  | 'AdminBounce'
+  /** Only automation sees these. */
+  | 'HostRefusal'
   | 'Rejection'
   | 'OOB'
   | 'Feedback';

@@ -17,7 +17,7 @@ export interface OverrideOrigin {
   expiresAtMs: number;
 }
 
-export type Origin = { kind: 'default' } | FileOrigin | OverrideOrigin;
+export type Origin = { kind: 'default' } | { kind: 'policy' } | FileOrigin | OverrideOrigin;
 
 export interface Layer {
   keys: Record<string, unknown>;
@@ -51,7 +51,7 @@ export function layOver(base: Layer, layer: Layer): void {
 }
 
 export function describeOrigin(origin: Origin): string {
-  if (origin.kind === 'default') return 'default';
+  if (origin.kind === 'default' || origin.kind === 'policy') return origin.kind;
   if (origin.kind === 'file') return `${origin.file} [${origin.block}]`;
   const place = origin.rule === undefined ? '' : ` in ${origin.rule.file} [${origin.rule.block}]`;
   return `${origin.reason}${place}, until ${new Date(origin.expiresAtMs).toISOString()}`;

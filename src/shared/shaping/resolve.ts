@@ -85,6 +85,14 @@ function merge(
   return { config: { ...result.keys } as PathConfig, origins: result.origins };
 }
 
+/** For a config that the policy gave whole. `overrides` are those in force for its path. */
+export function withOverrides(config: PathConfig, overrides: readonly Override[]): ResolvedPath {
+  const result = layerFrom(config, { kind: 'policy' });
+  for (const scope of ['site', 'domain'] as const)
+    for (const layer of overrideLayers(overrides, scope)) layOver(result, layer);
+  return { config: overrides.length === 0 ? config : ({ ...result.keys } as PathConfig), origins: result.origins };
+}
+
 /** `overrides` are those in force; any that are for other paths are passed over. */
 export function resolvePath(
   shaping: ShapingEntries,

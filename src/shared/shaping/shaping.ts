@@ -49,6 +49,20 @@ export interface Shaping extends ShapingEntries {
   lastGood: { downloads: Map<string, unknown>; rollUps: Map<string, RollUp> };
 }
 
+export const NO_SHAPING: Shaping = {
+  default: { layer: { keys: {}, origins: {} }, sources: new Map(), rules: [] },
+  providers: [],
+  sites: new Map(),
+  domains: new Map(),
+  rules: [],
+  errors: [],
+  warnings: [],
+  ignored: [],
+  fingerprint: '',
+  dependsOnNetwork: false,
+  lastGood: { downloads: new Map(), rollUps: new Map() },
+};
+
 /** Whether loading again can give another result although no local file has changed. */
 export function needsRefresh(shaping: Shaping): boolean {
   return shaping.dependsOnNetwork;

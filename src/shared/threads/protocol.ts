@@ -7,6 +7,9 @@
  * Rare events, such as start and stop, go as plain messages.
  */
 import type { Config } from '../config/load.js';
+import type { SourceConfig } from '../config/source-config.js';
+import type { Controls } from '../controls/controls.js';
+import type { Shaping } from '../shaping/shaping.js';
 import type { RebindBatch, RebindResult } from './rebind.js';
 
 /** Main to spool: the first byte of a frame. */
@@ -59,6 +62,8 @@ export interface ShardSetup {
   nodeId: string;
   index: number;
   generation: number;
+  shaping: Shaping;
+  controls: Controls;
   limits: SharedArrayBuffer;
   news: SharedArrayBuffer;
   reports: SharedArrayBuffer;
@@ -68,7 +73,9 @@ export interface ShardSetup {
 export interface ShardService {
   /** Loads a new config and its policy, without using them yet. */
   prepareReload(config: Config): Promise<void>;
-  commitReload(): void;
+  commitReload(shaping: Shaping): void;
+  setShaping(shaping: Shaping): void;
+  setControls(controls: Controls): void;
   /** Resolves when the batch is on disk. */
   rebind(batch: RebindBatch): Promise<RebindResult>;
   /** Drains, and ends the thread instead of answering. */
@@ -81,4 +88,16 @@ export interface ShardCall {
   args: unknown[];
 }
 
-export type ShardEvent = { kind: 'ready' } | { kind: 'answer'; id: number; value?: unknown; error?: string };
+/** What a shard has seen that may call for a suspension or an override. */
+export type ShardNotice =
+  | { kind: 'hostRefusal'; record: string }
+  | {
+      kind: 'sourceFault';
+      source: string;
+      fault: 'unplumbed' | 'proxy';
+      detail: string;
+      rule: NonNullable<SourceConfig['suspend_when_unplumbed']>;
+    };
+
+export type ShardEvent =
+  ShardNotice | { kind: 'ready' } | { kind: 'answer'; id: number; value?: unknown; error?: string };

@@ -2,12 +2,12 @@ import type { NewControl } from '../../shared/controls/controls.js';
 import type { DestinationOf } from '../../shared/shaping/roll-up.js';
 import type { Rule } from '../../shared/shaping/rule.js';
 import type { ShapingEntries } from '../../shared/shaping/shaping.js';
+import { Thresholds } from '../../shared/shaping/thresholds.js';
 import type { Clock } from '../../shared/time/clock.js';
 import { effectsOf, type Occasion } from './effects.js';
 import { Matcher, type Trial } from './matcher.js';
 import { type Observation, readCircumstances, readObservation } from './observation.js';
 import { RuleBook } from './rule-book.js';
-import { Thresholds } from './thresholds.js';
 
 const MOST_AWAITING_DNS = 10_000;
 const REPEAT_WARNING_MS = 60_000;

@@ -75,17 +75,27 @@ export class Lanes {
     this.#wakeHeldBack();
   }
 
-  tryPush(lane: Lane, message: Message): boolean {
+  /** `mayEnter` has the last word, and is asked only if there is room. */
+  tryPush(lane: Lane, message: Message, mayEnter?: () => boolean): boolean {
     if (this.#isShut || !this.#budget.allows(this.#bytes)) {
       this.#heldBack.add(lane);
       return false;
     }
     if (!lane.slots.tryAcquire()) return false;
+    if (mayEnter?.() === false) {
+      lane.slots.release();
+      return false;
+    }
     lane.messages.push(message);
     this.#count(1, message.footprint);
     if (!lane.isInRotation) this.#rotation.push(lane);
     lane.isInRotation = true;
     return true;
+  }
+
+  peek(): Message | undefined {
+    while (this.#rotation.peek()?.messages.length === 0) (this.#rotation.shift() as Lane).isInRotation = false;
+    return this.#rotation.peek()?.messages.peek();
   }
 
   shift(): Message | undefined {

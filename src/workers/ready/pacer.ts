@@ -7,53 +7,74 @@ const LATEST_USE_MS = 20;
 const CATCH_UP_MS = 4;
 
 /**
- * Spaces events out to a throttle's rate. It books its next slot ahead of time, so that shards
- * are served in order of asking and a timer's lateness does not add up to a slower rate.
+ * Spaces events out to the rates of one or more throttles. It books its next slot ahead of time, so that shards are
+ * served in order of asking and a timer's lateness does not add up to a slower rate. Of several throttles it waits for
+ * the furthest first, and books the others only then, so that a slow path does not hold up a rate that it shares.
  */
 export class Pacer {
-  readonly #throttle: Throttle;
+  readonly #throttles: readonly Throttle[];
   readonly #clock: Clock;
   readonly #latestUseMs: number;
-  #bookedAtMs: number | undefined;
+  /** Those in which the next event has no slot yet. */
+  #unbooked: readonly Throttle[];
+  /** The last of the slots that it has. */
+  #bookedAtMs = -Infinity;
+  #hasWaited = false;
   #lastWaitedSlotMs = -Infinity;
 
-  constructor(throttle: Throttle, clock: Clock, latestUseMs = LATEST_USE_MS) {
-    this.#throttle = throttle;
+  constructor(throttles: readonly Throttle[], clock: Clock, latestUseMs = LATEST_USE_MS) {
+    this.#throttles = throttles;
+    this.#unbooked = throttles;
     this.#clock = clock;
-    this.#latestUseMs = Math.max(latestUseMs, throttle.rate.periodMs / throttle.rate.count / 50);
+    this.#latestUseMs = Math.max(
+      latestUseMs,
+      Math.min(...throttles.map(({ rate }) => rate.periodMs / rate.count / 50)),
+    );
   }
 
   /** Zero if the event may happen now, and then it must. Otherwise the wait, which is booked if under `longestWaitMs`. */
   take(longestWaitMs: number): number {
     const nowMs = this.#clock.monotonic();
-    if (!this.#hasBooking(nowMs)) {
-      const isCatchingUp = nowMs - this.#lastWaitedSlotMs <= CATCH_UP_MS;
-      const beforeMs = nowMs + Math.max(longestWaitMs, 0.001);
-      const slotMs = this.#throttle.reserve(isCatchingUp ? this.#lastWaitedSlotMs : nowMs, beforeMs);
+    this.#dropStaleSlots(nowMs);
+    const isCatchingUp = nowMs - this.#lastWaitedSlotMs <= CATCH_UP_MS;
+    const beforeMs = nowMs + Math.max(longestWaitMs, 0.001);
+    while (this.#bookedAtMs <= nowMs && this.#unbooked.length > 0) {
+      const throttle = this.#furthest(nowMs);
+      const slotMs = throttle.reserve(isCatchingUp ? this.#lastWaitedSlotMs : nowMs, beforeMs);
       if (slotMs >= beforeMs) return slotMs - nowMs;
-      if (slotMs <= nowMs && !isCatchingUp) return 0;
-      this.#bookedAtMs = slotMs;
+      this.#unbooked = this.#unbooked.filter((other) => other !== throttle);
+      this.#bookedAtMs = Math.max(this.#bookedAtMs, slotMs);
+      this.#hasWaited ||= isCatchingUp || slotMs > nowMs;
     }
-    const bookedAtMs = this.#bookedAtMs ?? nowMs;
-    if (bookedAtMs > nowMs) return bookedAtMs - nowMs;
-    this.#lastWaitedSlotMs = bookedAtMs;
-    this.#bookedAtMs = undefined;
+    if (this.#bookedAtMs > nowMs) return this.#bookedAtMs - nowMs;
+    if (this.#hasWaited) this.#lastWaitedSlotMs = this.#bookedAtMs;
+    this.#reset();
     return 0;
   }
 
   /** The wait that `take` would give, without booking anything. */
   peek(): number {
     const nowMs = this.#clock.monotonic();
-    const slotMs = this.#hasBooking(nowMs) ? this.#bookedAtMs : this.#throttle.reserve(nowMs, -Infinity);
-    return Math.max(0, (slotMs ?? nowMs) - nowMs);
+    this.#dropStaleSlots(nowMs);
+    const slotsMs = this.#unbooked.map((throttle) => throttle.reserve(nowMs, -Infinity));
+    return Math.max(nowMs, this.#bookedAtMs, ...slotsMs) - nowMs;
   }
 
   close(): void {
-    this.#throttle.close();
+    for (const throttle of this.#throttles) throttle.close();
   }
 
-  #hasBooking(nowMs: number): boolean {
-    if (this.#bookedAtMs !== undefined && nowMs - this.#bookedAtMs > this.#latestUseMs) this.#bookedAtMs = undefined;
-    return this.#bookedAtMs !== undefined;
+  #furthest(nowMs: number): Throttle {
+    return this.#unbooked.reduce((a, b) => (b.reserve(nowMs, -Infinity) > a.reserve(nowMs, -Infinity) ? b : a));
+  }
+
+  #dropStaleSlots(nowMs: number): void {
+    if (nowMs - this.#bookedAtMs > this.#latestUseMs) this.#reset();
+  }
+
+  #reset(): void {
+    this.#unbooked = this.#throttles;
+    this.#bookedAtMs = -Infinity;
+    this.#hasWaited = false;
   }
 }

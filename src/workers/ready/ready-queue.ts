@@ -1,6 +1,5 @@
 import type { PathConfig } from '../../shared/config/path-config.js';
 import { TURN_MS } from '../../shared/limits/limiter.js';
-import type { Rate } from '../../shared/limits/rate.js';
 import type { Reason } from '../../shared/message/reason.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
@@ -11,7 +10,8 @@ import type { Ports } from '../shard/ports.js';
 import { Connection, type Dispatcher } from './connection.js';
 import { type Lane, Lanes, type ReadyBudget } from './lanes.js';
 import { connectionTarget, Leases } from './leases.js';
-import { Pacer } from './pacer.js';
+import type { Pacer } from './pacer.js';
+import { connectionLimits, dialPacer, messagePacer } from './path-limits.js';
 import type { Failure, Opening, Outcome, Protocol } from './protocol.js';
 
 // A connection that is wanted elsewhere may idle this long. Any less, and a steady flow would keep redialling.
@@ -29,8 +29,8 @@ export interface ReadyQueueSetup {
   protocol: Protocol;
   /** For records that involve no one connection. */
   place: RenderedPlace;
-  /** Named limits that a connection needs beside `connection_limit`. */
-  sharedLimits: [name: string, limit: number][];
+  /** `max_outbound_connections`, for a protocol that it applies to. */
+  nodeLimit: number | undefined;
   ports: Ports;
   fates: Fates;
   budget: ReadyBudget;
@@ -61,19 +61,14 @@ export class ReadyQueue implements Dispatcher {
 
   constructor(setup: ReadyQueueSetup) {
     const { name, config, ports } = setup;
-    const pacer = (kind: string, rate: Rate | undefined): Pacer | undefined =>
-      rate && new Pacer(ports.limiter.throttle(`${kind} ${name}`, rate), ports.clock);
     this.name = name;
     this.config = config;
     this.#setup = setup;
     this.lanes = new Lanes(ports, setup.budget, name, config.max_ready);
-    this.#leases = new Leases(
-      ports.limiter,
-      [[`connection_limit ${name}`, config.connection_limit.count], ...setup.sharedLimits],
-      { onTurn: this.#dispatch, onWanted: this.#dispatch },
-    );
-    this.#messagePacer = pacer('max_message_rate', config.max_message_rate);
-    this.#dialPacer = pacer('max_connection_rate', config.max_connection_rate);
+    const user = { onTurn: this.#dispatch, onWanted: this.#dispatch };
+    this.#leases = new Leases(ports.limiter, connectionLimits(name, config, setup.nodeLimit), user);
+    this.#messagePacer = messagePacer(name, config, ports);
+    this.#dialPacer = dialPacer(name, config, ports);
     this.#alarm = new Deadline(ports.clock, this.#dispatch);
     this.#reopening = new Deadline(ports.clock, () => {
       this.#sentBack = 0;
@@ -81,8 +76,8 @@ export class ReadyQueue implements Dispatcher {
     });
   }
 
-  tryAdmit(lane: Lane, message: Message): boolean {
-    if (!this.lanes.tryPush(lane, message)) return false;
+  tryAdmit(lane: Lane, message: Message, mayEnter?: () => boolean): boolean {
+    if (!this.lanes.tryPush(lane, message, mayEnter)) return false;
     this.#dispatch();
     return true;
   }

@@ -1,21 +1,22 @@
-import { createHash } from 'node:crypto';
 import type { PathConfig } from '../../shared/config/path-config.js';
+import type { Entry } from '../../shared/message/entry.js';
 import { type Place, renderPlace } from '../../shared/records/record.js';
+import { digest } from '../../shared/shaping/digest.js';
 import type { Fates } from '../scheduled/fates.js';
 import type { Ports } from '../shard/ports.js';
 import { ReadyBudget } from './lanes.js';
 import type { Protocol } from './protocol.js';
 import { ReadyQueue } from './ready-queue.js';
 
-export interface Path {
+export interface ReadyPath {
   name: string;
   config: PathConfig;
   place: Place;
-  /** Named limits that a connection needs beside `connection_limit`. */
-  sharedLimits: [name: string, limit: number][];
+  nodeLimit?: number;
   /** Anything else that its connections depend on, as plain data. */
   identity: unknown;
-  createProtocol(): Protocol;
+  /** `nextEntry` gives the message that is first in line at the time. */
+  createProtocol(nextEntry: () => Entry | undefined): Protocol;
 }
 
 /**
@@ -25,6 +26,7 @@ export interface Path {
 export class ReadyQueues {
   readonly #ports: Ports;
   readonly #fates: Fates;
+  readonly #configKeys = new WeakMap<PathConfig, string>();
   readonly #budget = new ReadyBudget();
   readonly #queues = new Map<string, ReadyQueue>();
 
@@ -33,17 +35,20 @@ export class ReadyQueues {
     this.#fates = fates;
   }
 
-  open(path: Path): ReadyQueue {
-    const description = JSON.stringify(path, (_key, value) => (typeof value === 'bigint' ? String(value) : value));
-    const key = createHash('sha256').update(description).digest('base64');
-    const queue =
+  open(path: ReadyPath): ReadyQueue {
+    const { name, config, place, nodeLimit, identity } = path;
+    // Most paths share a few config objects, and those are the bulk of the key.
+    const configKey = this.#configKeys.get(config) ?? digest(config);
+    this.#configKeys.set(config, configKey);
+    const key = `${name} ${configKey} ${digest([place, nodeLimit, identity])}`;
+    const queue: ReadyQueue =
       this.#queues.get(key) ??
       new ReadyQueue({
-        name: path.name,
-        config: path.config,
-        protocol: path.createProtocol(),
-        place: renderPlace(path.place),
-        sharedLimits: path.sharedLimits,
+        name,
+        config,
+        protocol: path.createProtocol(() => queue.lanes.peek()?.entry),
+        place: renderPlace(place),
+        nodeLimit,
         ports: this.#ports,
         fates: this.#fates,
         budget: this.#budget,

@@ -1,3 +1,4 @@
+import type { Bounce } from '../../shared/controls/controls.js';
 import { andThen } from '../../shared/maybe.js';
 import type { Change } from '../../shared/message/entry.js';
 import { delayedResponse, type Reason } from '../../shared/message/reason.js';
@@ -75,6 +76,12 @@ export class Fates {
   fail(message: Message, failure: Failure, place: RenderedPlace): void {
     const verdict = failure.response.code >= 500 ? 'bounced' : 'deferred';
     this.settle(message, [{ ...failure, verdict, recipients: message.entry.recipients }], place);
+  }
+
+  bounce(message: Message, { reason, suppressLogging }: Bounce): void {
+    const reply = response(551, `5.7.1 Administrator bounced with reason: ${reason}`);
+    if (!suppressLogging) this.log('AdminBounce', message, reply, LOCALHOST);
+    this.#ports.store.remove(message.entry.id, message);
   }
 
   /** Holds a message back without counting an attempt. */

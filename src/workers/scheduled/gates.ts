@@ -16,7 +16,7 @@ import type { Routing } from './router.js';
 
 const EVENT = 'throttle_insert_ready_queue';
 // The ready queue comes between these rates and the peer, so a slot that is used a little late does no harm.
-const LATEST_USE_MS = 1000;
+const LATEST_USE_MS = 100;
 
 /** `wait` leaves the message first in line until `onReady`. `gone` means that it was requeued. */
 export type Passage = 'pass' | 'wait' | 'gone';
@@ -87,7 +87,7 @@ export class Gates {
   #pacerFor({ name, rate }: Gate): Pacer {
     const { limiter, clock } = this.#routing.ports;
     const key = `${formatRate(rate)} ${name}`;
-    const pacer = this.#pacers.get(key) ?? new Pacer(limiter.throttle(name, rate), clock, LATEST_USE_MS);
+    const pacer = this.#pacers.get(key) ?? new Pacer([limiter.throttle(name, rate)], clock, LATEST_USE_MS);
     this.#pacers.set(key, pacer);
     return pacer;
   }

@@ -1,25 +1,16 @@
 import type { QueueConfig } from '../../shared/config/queue-config.js';
-import type { Reason } from '../../shared/message/reason.js';
+import type { Bounce } from '../../shared/controls/controls.js';
+import { bounceFor, suspensionFor } from '../../shared/controls/lookup.js';
+import { describeError } from '../../shared/errors.js';
 import { NOWHERE } from '../../shared/records/record.js';
-import { response } from '../../shared/smtp/response.js';
-import type { Lane } from '../ready/lanes.js';
-import type { ReadyQueue } from '../ready/ready-queue.js';
+import { INTERNAL, response } from '../../shared/smtp/response.js';
+import { Deadline } from '../../shared/time/deadline.js';
 import type { Ports } from '../shard/ports.js';
+import { RoundRobin } from '../sources/round-robin.js';
 import type { Fates } from './fates.js';
 import type { Message } from './message.js';
-
-/** Where a scheduled queue's mail goes, for now. */
-export interface Route {
-  /** Undefined if the policy could not give one. */
-  config: QueueConfig | undefined;
-  /**
-   * Opens the ready queue, or throws why there is none. It is called at the last moment, since an unused one is
-   * dropped. Without it, mail is discarded.
-   */
-  open: (() => ReadyQueue) | undefined;
-  /** On the monotonic clock. */
-  expiresAtMs: number;
-}
+import { Outlet } from './outlet.js';
+import type { Route } from './route.js';
 
 export interface Routing {
   ports: Ports;
@@ -27,19 +18,19 @@ export interface Routing {
   findRoute(queueName: string): Promise<Route>;
 }
 
-interface Target {
-  queue: ReadyQueue;
-  lane: Lane;
-}
-
-/** Keeps one scheduled queue's config and route up to date, and moves its messages into the ready queue. */
+/** Keeps one scheduled queue's config and route up to date, and picks a source for each of its messages. */
 export class Router {
   config: QueueConfig | undefined;
+  /** The entry that bounces all of this queue's mail, while there is one. */
+  bounce: Bounce | undefined;
+  isSuspended = false;
   readonly #queueName: string;
   readonly #routing: Routing;
   readonly #onReady: () => void;
-  #target: Target | undefined;
-  #fault: Error | undefined;
+  #outlets: Outlet[] = [];
+  #rotation = new RoundRobin<Outlet>([]);
+  #deadEnd: Error | 'discard' | undefined;
+  #selectionAlarm: Deadline | undefined;
   #expiresAtMs = 0;
   #epoch = -1;
   #isResolving = false;
@@ -50,11 +41,13 @@ export class Router {
     this.#queueName = queueName;
     this.#routing = routing;
     this.#onReady = onReady;
+    this.checkControls();
   }
 
   /** Whether any promoted message is still waiting in a ready queue. */
   get hasMail(): boolean {
-    return this.#target !== undefined && this.#target.lane.messages.length > 0;
+    for (const outlet of this.#outlets) if (outlet.hasMail) return true;
+    return false;
   }
 
   /** How long it is until the route must be looked up again. */
@@ -76,59 +69,111 @@ export class Router {
     return this.isSettled;
   }
 
-  /** On false the message stays due, until `onReady`. */
-  tryPromote(message: Message): boolean {
-    const { fates, ports } = this.#routing;
-    if (this.#target !== undefined) return this.#target.queue.tryAdmit(this.#target.lane, message);
-    if (this.#fault === undefined) {
-      ports.store.remove(message.entry.id, message);
-    } else {
-      const reply = response(451, `4.4.4 failed to resolve queue ${this.#queueName}: ${this.#fault.message}`);
-      fates.fail(message, { response: reply, reason: 'FailedToInsertIntoReadyQueue' }, NOWHERE);
+  /** Acts on the suspensions, bounces and overrides as they are now. They reach mail in ready queues too. */
+  checkControls(): void {
+    const { live, clock } = this.#routing.ports;
+    this.bounce = bounceFor(live.controls, this.#queueName, clock.now());
+    this.isSuspended = suspensionFor(live.controls, this.#queueName, clock.now()) !== undefined;
+    for (const outlet of this.#outlets) {
+      outlet.checkSuspension();
+      if (this.isSuspended || this.bounce !== undefined) outlet.leave();
+      if (!outlet.isOutdated) continue;
+      outlet.leave('ProtocolChanged');
+      this.#expiresAtMs = 0;
     }
-    return true;
   }
 
-  /** Takes matching messages back out of the ready queue. */
+  /** On false the message stays due, until `onReady`. */
+  tryPromote(message: Message): boolean {
+    const { store } = this.#routing.ports;
+    const deadEnd = this.#deadEnd;
+    try {
+      if (deadEnd === undefined) return this.#select(message);
+      if (deadEnd !== 'discard') throw deadEnd;
+      store.remove(message.entry.id, message);
+      return true;
+    } catch (error) {
+      return this.#defer(message, `failed to resolve queue ${this.#queueName}: ${describeError(error)}`);
+    }
+  }
+
+  /** Takes matching messages back out of the ready queues. */
   withdraw(matches: (message: Message) => boolean): Message[] {
-    return this.#target?.queue.withdraw(this.#target.lane, matches) ?? [];
+    return this.#outlets.flatMap((outlet) => outlet.withdraw(matches));
   }
 
   close(): void {
     this.#isClosed = true;
-    this.#aimAt(undefined);
+    this.#selectionAlarm?.dispose();
+    for (const outlet of this.#outlets) outlet.leave();
+  }
+
+  #select(message: Message): boolean {
+    const outlets = this.#outlets;
+    const refusing: Outlet[] = [];
+    const isEligible = (outlet: Outlet): boolean => !outlet.isSuspended && !refusing.includes(outlet);
+    for (;;) {
+      const outlet = outlets.length === 1 ? outlets.find(isEligible) : this.#rotation.pick(isEligible);
+      if (outlet === undefined) break;
+      if (outlet.tryAdmit(message)) return true;
+      refusing.push(outlet);
+    }
+    const waitsMs = refusing.map(({ selectionWaitMs }) => selectionWaitMs).filter((waitMs) => waitMs > 0);
+    if (waitsMs.length === outlets.length) {
+      const queue = `${this.#queueName} pool=\`${this.config?.egress_pool}\``;
+      const text =
+        outlets.length === 0
+          ? `no sources available for ${queue}`
+          : `no sources for ${queue} are eligible for selection at this time`;
+      return this.#defer(message, INTERNAL + text);
+    }
+    // Some source is only full or suspended, which costs the message no attempt.
+    if (waitsMs.length > 0) {
+      this.#selectionAlarm ??= new Deadline(this.#routing.ports.clock, this.#onReady);
+      this.#selectionAlarm.set(Math.min(...waitsMs));
+    }
+    return false;
+  }
+
+  #defer(message: Message, text: string): true {
+    this.#routing.fates.fail(
+      message,
+      { response: response(451, `4.4.4 ${text}`), reason: 'FailedToInsertIntoReadyQueue' },
+      NOWHERE,
+    );
+    return true;
   }
 
   async #resolve(): Promise<void> {
+    const { live } = this.#routing.ports;
+    const { controls } = live;
     this.#isResolving = true;
-    this.#epoch = this.#routing.ports.live.epoch;
+    this.#epoch = live.epoch;
     const route = await this.#routing.findRoute(this.#queueName);
     if (this.#isClosed) return;
-    this.#expiresAtMs = route.expiresAtMs;
+    // An override that came or went during the lookup may have been missed.
+    const mayBeStale = live.controls !== controls && live.controls.overrides.length + controls.overrides.length > 0;
+    this.#expiresAtMs = mayBeStale ? 0 : route.expiresAtMs;
     // Without a config the queue goes on as it was, or its mail waits untouched until there is one.
     if (route.config !== undefined) this.#follow(route);
     this.#isResolving = false;
     this.#onReady();
   }
 
-  #follow(route: Route): void {
-    this.config = route.config;
-    this.#fault = undefined;
-    try {
-      this.#aimAt(route.open?.());
-    } catch (error) {
-      this.#fault = error as Error;
-      this.#aimAt(undefined);
-    }
-  }
-
-  #aimAt(queue: ReadyQueue | undefined): void {
-    const previous = this.#target;
-    if (previous?.queue === queue) return;
-    this.#target = queue && { queue, lane: queue.lanes.open(this.#onReady) };
-    if (previous === undefined) return;
-    const isSmaller = queue?.name === previous.queue.name && queue.config.max_ready < previous.queue.config.max_ready;
-    const leadIn: Reason = isSmaller ? 'MaxReadyWasReducedByConfigUpdate' : 'ProtocolChanged';
-    for (const message of previous.queue.retire(previous.lane)) message.home.putBack(message, leadIn);
+  #follow({ config, ways }: Route): void {
+    const previous = this.#outlets;
+    this.config = config;
+    this.#deadEnd = Array.isArray(ways) ? undefined : ways;
+    this.#outlets = (Array.isArray(ways) ? ways : []).map(
+      (way) =>
+        new Outlet(
+          way,
+          this.#routing.ports,
+          this.#onReady,
+          previous.find(({ name }) => name === way.name),
+        ),
+    );
+    this.#rotation.setEntries(this.#outlets);
+    for (const outlet of previous) outlet.leave('ProtocolChanged');
   }
 }

@@ -88,10 +88,21 @@ export class ScheduledQueue implements Home, Appointment {
     this.#planWake(this.#now());
   }
 
+  /** A suspension, a bounce or an override has begun or ended, somewhere. */
+  checkControls(): void {
+    // A bounce reads ahead of the due times.
+    if (this.#router.bounce !== undefined) {
+      this.#dropHead();
+      this.#window.dropPage();
+    }
+    this.#router.checkControls();
+    this.#isBlocked = false;
+    this.#planWake(this.#now());
+  }
+
   /** Claims a batch of the messages that wait here, due or not, and says where the next batch starts. */
   claim(from: Position, limit: number): [Message[], Position | undefined] {
-    if (this.#head !== undefined) this.#window.giveBack(this.#head.entry);
-    this.#head = undefined;
+    this.#dropHead();
     const [found, next] = this.#window.search(from, limit, () => true);
     return [found.flatMap((scheduled) => this.#window.load(scheduled) ?? []).map((entry) => this.#adopt(entry)), next];
   }
@@ -145,12 +156,18 @@ export class ScheduledQueue implements Home, Appointment {
   /** Returns whether the message has left the head of the queue, one way or another. */
   #tryPromote(message: Message): boolean {
     const { ports, fates } = this.#scheduling;
-    if (!this.#router.prepare()) return false;
+    const { bounce } = this.#router;
     if (ports.store.isCongested) {
       ports.store.whenClear(this.#resume);
       return false;
     }
+    if (bounce !== undefined) {
+      fates.bounce(message, bounce);
+      return true;
+    }
+    if (!this.#router.prepare()) return false;
     if (fates.expireIfOverdue(message)) return true;
+    if (this.#router.isSuspended) return false;
     if (message.entry.scheduling !== '' && fates.postponeIfOutsideWindow(message)) return true;
     if (this.config.max_message_rate !== undefined || ports.live.hasGates) {
       this.#gates ??= new Gates(this.name, this.#scheduling, this.#resume);
@@ -161,8 +178,18 @@ export class ScheduledQueue implements Home, Appointment {
   }
 
   #takeDue(nowMs: number): Message | undefined {
-    const entry = this.#window.takeDue(nowMs);
+    const entry = this.#window.takeDue(this.#horizon(nowMs));
     return entry && this.#adopt(entry);
+  }
+
+  /** A bounce takes mail whether or not it is due. */
+  #horizon(nowMs: number): number {
+    return this.#router.bounce === undefined ? nowMs : Number.MAX_SAFE_INTEGER;
+  }
+
+  #dropHead(): void {
+    if (this.#head !== undefined) this.#window.giveBack(this.#head.entry);
+    this.#head = undefined;
   }
 
   #adopt(entry: Entry): Message {
@@ -207,7 +234,10 @@ export class ScheduledQueue implements Home, Appointment {
     if (this.#isHeld()) atMs = Math.min(atMs, nowMs + Math.ceil(this.#router.freshForMs));
     if (this.#isHeld() && this.#router.isSettled) atMs = Math.min(atMs, this.#sweep.dueAtMs);
     if (!this.#isBlocked) {
-      atMs = Math.min(atMs, this.#head !== undefined || this.#window.hasDue(nowMs) ? nowMs : this.#window.nextDueMs);
+      atMs = Math.min(
+        atMs,
+        this.#head !== undefined || this.#window.hasDue(this.#horizon(nowMs)) ? nowMs : this.#window.nextDueMs,
+      );
     }
     if (!this.#isReaped) this.#scheduling.agenda.wakeBy(this, Math.max(nowMs, atMs));
   }

@@ -61,12 +61,17 @@ export class Window {
     this.nextDueMs = Math.min(this.nextDueMs, dueAtMs);
   }
 
+  /** Releases what was read ahead. */
+  dropPage(): void {
+    for (const scheduled of this.#page.extract(() => true)) this.giveBack(scheduled);
+  }
+
   /**
    * Looks at up to `limit` entries after `from`, due or not, and claims those that `wants`.
    * Returns them, and where to go on from unless that was the end.
    */
   search(from: Position, limit: number, wants: (scheduled: Scheduled) => boolean): [Scheduled[], Position | undefined] {
-    for (const scheduled of this.#page.extract(() => true)) this.giveBack(scheduled);
+    this.dropPage();
     const found: Scheduled[] = [];
     let last: Position | undefined;
     let seen = 0;

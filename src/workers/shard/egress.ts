@@ -1,136 +1,164 @@
+import type { Expiring } from '../../shared/collections/expiring-cache.js';
 import type { PathConfig } from '../../shared/config/path-config.js';
-import type { CustomRoute, MaildirRoute, SmtpRoute } from '../../shared/config/protocol-config.js';
+import type { CustomRoute, MaildirRoute } from '../../shared/config/protocol-config.js';
 import type { QueueConfig } from '../../shared/config/queue-config.js';
-import type { SourceConfig } from '../../shared/config/source-config.js';
-import { listDestination } from '../../shared/dns/destination.js';
-import { Resolver } from '../../shared/dns/resolver.js';
+import type { Destination } from '../../shared/dns/destination.js';
+import type { Resolver } from '../../shared/dns/resolver.js';
+import { findPath, findSite, type Path, type Site } from '../../shared/egress/paths.js';
+import type { Entry } from '../../shared/message/entry.js';
 import { NULL_QUEUE, parseQueueName, type QueueName } from '../../shared/message/queue-name.js';
-import { type Place, renderPlace } from '../../shared/records/record.js';
+import { type Place, type RecordFormatter, renderPlace } from '../../shared/records/record.js';
 import { CustomProtocol } from '../custom/custom-protocol.js';
 import { MaildirProtocol } from '../maildir/maildir-protocol.js';
-import type { ReadyQueues } from '../ready/ready-queues.js';
-import type { Route } from '../scheduled/router.js';
+import type { ReadyPath, ReadyQueues } from '../ready/ready-queues.js';
+import type { Route, Way } from '../scheduled/route.js';
+import { routeKey, type SmtpPath } from '../smtp/smtp-path.js';
 import { SmtpProtocol } from '../smtp/smtp-protocol.js';
+import { StsPolicies } from '../tls/sts-policies.js';
 import type { Ports } from './ports.js';
 
-// The source that lets the system pick the address, and the pool that holds it.
-const UNSPECIFIED = 'unspecified';
 // Each write takes one of the four threads that the whole process has for files.
 const MAILDIR_WRITERS = 2;
 
-type Way = Omit<Route, 'config'>;
+/** Collects the results of several lookups, and when the first of them expires. */
+class Lookups {
+  expiresAtMs = Infinity;
 
-function deadEnd(error: Error, expiresAtMs: number): Way {
-  return {
-    open: (): never => {
-      throw error;
-    },
-    expiresAtMs,
-  };
+  /** Throws if the lookup failed. */
+  use<T>({ value, expiresAtMs }: Expiring<T | Error>): T {
+    this.expiresAtMs = Math.min(this.expiresAtMs, expiresAtMs);
+    if (value instanceof Error) throw value;
+    return value;
+  }
 }
 
-/** Works out which ready queue a scheduled queue feeds. */
+/** Works out which ready queues a scheduled queue can feed. */
 export class Egress {
   readonly #ports: Ports;
   readonly #queues: ReadyQueues;
+  readonly #formatter: RecordFormatter;
   readonly #resolver: Resolver;
+  readonly #stsPolicies: StsPolicies;
 
-  constructor(ports: Ports, queues: ReadyQueues) {
+  constructor(ports: Ports, queues: ReadyQueues, formatter: RecordFormatter) {
     this.#ports = ports;
     this.#queues = queues;
-    this.#resolver = new Resolver(ports.network, ports.clock, ports.live.config.dns.failure_ttl);
+    this.#formatter = formatter;
+    this.#resolver = ports.resolver;
+    this.#stsPolicies = new StsPolicies(ports, ports.resolver);
   }
 
   async findRoute(queue: string): Promise<Route> {
-    const { live } = this.#ports;
-    if (queue === NULL_QUEUE) return { config: live.config.queueRules.base, open: undefined, expiresAtMs: Infinity };
-    const { value: config, expiresAtMs } = await live.queueConfigs.get(queue);
-    if (config instanceof Error) {
-      this.#ports.diagnostics.warn({ queue }, `cannot get the config of a queue: ${config.message}`);
-      return { config: undefined, ...deadEnd(config, expiresAtMs) };
+    const { live, diagnostics } = this.#ports;
+    if (queue === NULL_QUEUE) return { config: live.config.queueRules.base, ways: 'discard', expiresAtMs: Infinity };
+    const lookups = new Lookups();
+    let config: QueueConfig | undefined;
+    try {
+      config = lookups.use(await live.queueConfigs.get(queue));
+      const ways = await this.#findWays(parseQueueName(queue), config, lookups);
+      return { config, ways, expiresAtMs: lookups.expiresAtMs };
+    } catch (error) {
+      if (config === undefined)
+        diagnostics.warn({ queue }, `cannot get the config of a queue: ${(error as Error).message}`);
+      return { config, ways: error as Error, expiresAtMs: lookups.expiresAtMs };
     }
-    const way = await this.#findWay(parseQueueName(queue), config);
-    return { config, open: way.open, expiresAtMs: Math.min(expiresAtMs, way.expiresAtMs) };
   }
 
-  #findWay(name: QueueName, config: QueueConfig): Way | Promise<Way> {
+  async #findWays(name: QueueName, config: QueueConfig, lookups: Lookups): Promise<Way[]> {
+    const { live, clock } = this.#ports;
     const { protocol } = config;
-    if (protocol.kind === 'maildir') return this.#toMaildir(protocol, config);
-    return protocol.kind === 'custom' ? this.#toCustom(protocol, name, config) : this.#toSmtp(protocol, name, config);
+    if (protocol.kind === 'maildir') return [this.#toMaildir(protocol, config)];
+    const pool = lookups.use(await live.egressConfigs.pool(config.egress_pool)).filter(({ weight }) => weight > 0);
+    if (pool.length === 0) return [];
+    const site = lookups.use(await findSite(name.routingDomain ?? name.domain, protocol, live, this.#resolver));
+    const ways: Way[] = [];
+    for (const { name: source, weight } of pool) {
+      const path = lookups.use(await findPath(site, source, live, clock.now()));
+      const provider = config.provider_name ?? path.config.provider_name;
+      const place: Place = { site: path.name, pool: config.egress_pool, source, provider };
+      const ready =
+        protocol.kind === 'smtp'
+          ? await this.#overSmtp(site, path, { ...place, protocol: 'ESMTP' }, lookups)
+          : this.#overCustom(protocol, name, path, { ...place, protocol: 'Lua' });
+      ways.push({
+        name: path.name,
+        config: path.config,
+        target: path.target,
+        weight,
+        open: () => this.#queues.open(ready),
+      });
+    }
+    return ways;
   }
 
-  async #toSmtp({ mx_list: listed }: SmtpRoute, name: QueueName, queueConfig: QueueConfig): Promise<Way> {
+  async #overSmtp(
+    site: Site,
+    { name, config, source, target }: Path,
+    place: Place,
+    lookups: Lookups,
+  ): Promise<ReadyPath> {
     const ports = this.#ports;
-    const { value: destination, expiresAtMs } =
-      listed.length > 0
-        ? { value: listDestination(listed, false), expiresAtMs: Infinity }
-        : await this.#resolver.destination(name.routingDomain ?? name.domain);
-    if (destination instanceof Error) return deadEnd(destination, expiresAtMs);
-    const { pathConfig: config, hostname, max_outbound_connections: nodeLimit } = ports.live.config;
-    const site = `${UNSPECIFIED}->${destination.site}@smtp_client`;
-    const place: Place = {
-      site,
-      pool: UNSPECIFIED,
-      source: UNSPECIFIED,
-      protocol: 'ESMTP',
-      provider: queueConfig.provider_name,
+    const { hostname, max_outbound_connections: nodeLimit } = ports.live.config;
+    const destination = site.destination as Destination;
+    const stsPolicy = lookups.use(await this.#stsPolicies.policyFor(site.domain, destination, config));
+    const ehloDomain = config.ehlo_domain ?? source.ehlo_domain ?? hostname;
+    const onSourceFault: SmtpPath['onSourceFault'] = (fault, detail) => {
+      const rule = fault === 'proxy' ? source.suspend_when_proxy_unhealthy : source.suspend_when_unplumbed;
+      if (rule !== undefined) ports.tell({ kind: 'sourceFault', source: target.source, fault, detail, rule });
     };
-    const ehloDomain = config.ehlo_domain ?? hostname;
-    const open: Way['open'] = () =>
-      this.#queues.open({
-        name: site,
-        config,
-        place,
-        sharedLimits: [['max_outbound_connections', nodeLimit]],
-        identity: [destination, ehloDomain],
-        createProtocol: () =>
-          new SmtpProtocol({
-            stsPolicy: undefined,
-            source: ports.live.config.sourceRules.sources.get(UNSPECIFIED) as SourceConfig,
-            onSourceFault: () => {},
-            ports,
-            resolver: this.#resolver,
-            destination,
-            config,
-            ehloDomain,
-            place,
-          }),
-      });
-    return { open, expiresAtMs };
+    const path = {
+      ports,
+      resolver: this.#resolver,
+      destination,
+      stsPolicy,
+      source,
+      config,
+      ehloDomain,
+      place,
+      onSourceFault,
+    };
+    return {
+      name,
+      config,
+      place,
+      nodeLimit,
+      identity: [routeKey(destination, stsPolicy), source, ehloDomain],
+      createProtocol: (nextEntry) => new SmtpProtocol({ ...path, onHostRefusal: this.#refusalReporter(nextEntry) }),
+    };
   }
 
-  #toCustom(route: CustomRoute, queueName: QueueName, { provider_name: provider }: QueueConfig): Way {
+  // Rules see a refusal as if it were about the message that is next in line.
+  #refusalReporter(nextEntry: () => Entry | undefined): SmtpPath['onHostRefusal'] {
+    const { live, clock, tell } = this.#ports;
+    return (response, place): void => {
+      const entry = live.shaping.rules.length > 0 ? nextEntry() : undefined;
+      if (entry === undefined) return;
+      tell({ kind: 'hostRefusal', record: this.#formatter.format('HostRefusal', entry, response, place, clock.now()) });
+    };
+  }
+
+  #overCustom(route: CustomRoute, queueName: QueueName, { name, config }: Path, place: Place): ReadyPath {
     const { live, store } = this.#ports;
-    const site = `${UNSPECIFIED}->${queueName.routingDomain ?? queueName.domain}@lua:${route.constructor}`;
-    const place: Place = { site, pool: UNSPECIFIED, source: UNSPECIFIED, protocol: 'Lua', provider };
-    const open: Way['open'] = () =>
-      this.#queues.open({
-        name: site,
-        config: live.config.pathConfig,
-        place,
-        sharedLimits: [],
-        identity: [route, live.epoch],
-        createProtocol: () => new CustomProtocol({ route, queueName, events: live.events, store, place }),
-      });
-    return { open, expiresAtMs: Infinity };
+    const { events, policyCount } = live;
+    const createProtocol = (): CustomProtocol => new CustomProtocol({ route, queueName, events, store, place });
+    return { name, config, place, identity: [route, policyCount], createProtocol };
   }
 
   // No shaping applies to files. The ready queue only bounds how many are written at once.
   #toMaildir(route: MaildirRoute, { provider_name: provider }: QueueConfig): Way {
+    const name = `maildir:${route.path}`;
     const place: Place = { protocol: 'Maildir', provider };
     const config: PathConfig = {
       ...this.#ports.live.config.basePath,
       connection_limit: { count: MAILDIR_WRITERS, isLocal: true },
     };
-    const open: Way['open'] = () =>
-      this.#queues.open({
-        name: `maildir:${route.path}`,
-        config,
-        place,
-        sharedLimits: [],
-        identity: route,
-        createProtocol: () => new MaildirProtocol(route, this.#ports, renderPlace(place)),
-      });
-    return { open, expiresAtMs: Infinity };
+    const createProtocol = (): MaildirProtocol => new MaildirProtocol(route, this.#ports, renderPlace(place));
+    return {
+      name,
+      config,
+      target: undefined,
+      weight: 1,
+      open: () => this.#queues.open({ name, config, place, identity: route, createProtocol }),
+    };
   }
 }

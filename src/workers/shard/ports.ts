@@ -1,7 +1,9 @@
 import type { Diagnostics } from '../../shared/diagnostics.js';
+import type { Resolver } from '../../shared/dns/resolver.js';
 import type { Keys } from '../../shared/keys/key-reader.js';
 import type { Limiter } from '../../shared/limits/limiter.js';
 import type { Live } from '../../shared/policy/live.js';
+import type { ShardNotice } from '../../shared/threads/protocol.js';
 import type { Clock } from '../../shared/time/clock.js';
 import type { Network } from '../net/network.js';
 import type { Store } from './store.js';
@@ -13,8 +15,10 @@ export interface Ports {
   network: Network;
   keys: Keys;
   limiter: Limiter;
+  resolver: Resolver;
   live: Live;
   diagnostics: Diagnostics;
+  tell(notice: ShardNotice): void;
   /** Uniform in [0, 1). */
   random(): number;
 }

@@ -6,7 +6,7 @@ import { ReadyQueues } from '../ready/ready-queues.js';
 import { Agenda } from '../scheduled/agenda.js';
 import { Fates } from '../scheduled/fates.js';
 import { rebindBatch } from '../scheduled/rebind.js';
-import type { Route } from '../scheduled/router.js';
+import type { Route } from '../scheduled/route.js';
 import { ScheduledQueue, type Scheduling } from '../scheduled/scheduled-queue.js';
 import { Egress } from './egress.js';
 import type { Ports } from './ports.js';
@@ -28,11 +28,12 @@ export class Shard {
   #isStopped = false;
 
   constructor({ nodeId, index }: ShardIdentity, ports: Ports) {
-    const fates = new Fates(ports, new RecordFormatter(nodeId));
+    const formatter = new RecordFormatter(nodeId);
+    const fates = new Fates(ports, formatter);
     this.#index = index;
     this.#ports = ports;
     this.#readyQueues = new ReadyQueues(ports, fates);
-    const egress = new Egress(ports, this.#readyQueues);
+    const egress = new Egress(ports, this.#readyQueues, formatter);
     this.#scheduling = {
       ports,
       fates,
@@ -61,9 +62,13 @@ export class Shard {
     if (!this.#isStopped) this.#queue(entry.queue).offer(entry);
   }
 
-  /** After a reload. */
+  /** After a reload, or a change of the shaping. */
   reconsider(): void {
     for (const queue of this.#queues.values()) queue.reconsider();
+  }
+
+  checkControls(): void {
+    for (const queue of this.#queues.values()) queue.checkControls();
   }
 
   rebind(batch: RebindBatch): Promise<RebindResult> {

@@ -2,6 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { createDiagnostics } from '../../shared/diagnostics.js';
 import { DnsClient } from '../../shared/dns/client.js';
+import { Resolver } from '../../shared/dns/resolver.js';
 import { describeError } from '../../shared/errors.js';
 import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
 import { Live } from '../../shared/policy/live.js';
@@ -19,7 +20,10 @@ const diagnostics = createDiagnostics(`shard-${setup.index}`, setup.config.logLe
 const store = new RingStore(openDatabase(setup.config.spool.path), setup, clock);
 const limiter = new SharedLimiter(setup.limits, setup.index, clock);
 const dns = new DnsClient(setup.config.dns);
-const live = new Live(setup.config, { clock, limiter, diagnostics });
+const resolver = new Resolver(dns, clock, setup.config.dns.failure_ttl);
+const live = new Live(setup.config, { clock, limiter, resolver, diagnostics });
+live.setShaping(setup.shaping);
+live.controls = setup.controls;
 containStrayErrors(live);
 let putInForce = await live.prepare(setup.config);
 putInForce();
@@ -34,8 +38,10 @@ const shard = new Shard(setup, {
     fetchPage,
   },
   keys: live.keys,
+  resolver,
   live,
   diagnostics,
+  tell,
   random: Math.random,
 });
 
@@ -43,9 +49,17 @@ const service: ShardService = {
   prepareReload: async (config): Promise<void> => {
     putInForce = await live.prepare(config);
   },
-  commitReload: (): void => {
+  commitReload: (shaping): void => {
     putInForce();
+    service.setShaping(shaping);
+  },
+  setShaping: (shaping): void => {
+    live.setShaping(shaping);
     shard.reconsider();
+  },
+  setControls: (controls): void => {
+    live.controls = controls;
+    shard.checkControls();
   },
   rebind: (batch) => shard.rebind(batch),
   stop: async (): Promise<void> => {

@@ -4,11 +4,16 @@ function greatestCommonDivisor(a: number, b: number): number {
 
 /** Weighted round robin. Each lap lowers a bar, and picks the entries whose weight reaches it. */
 export class RoundRobin<Entry extends { weight: number }> {
-  readonly #entries: readonly Entry[];
+  #entries: readonly Entry[];
   #index = 0;
   #bar = 0;
 
   constructor(entries: readonly Entry[]) {
+    this.#entries = entries;
+  }
+
+  /** Keeps its place in the rotation, so that frequent refreshes do not favour the first entries. */
+  setEntries(entries: readonly Entry[]): void {
     this.#entries = entries;
   }
 

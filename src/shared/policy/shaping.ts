@@ -1,0 +1,52 @@
+import { resolve } from 'node:path';
+import { locatePathFiles, type PathConfig } from '../config/path-config.js';
+import { validate } from '../config/table.js';
+import type { Diagnostics } from '../diagnostics.js';
+import type { Resolver } from '../dns/resolver.js';
+import { hostedDomain } from '../egress/paths.js';
+import { isUrl } from '../shaping/download.js';
+import { loadShaping } from '../shaping/load.js';
+import { shapingOptionsSchema } from '../shaping/options.js';
+import { resolvePath } from '../shaping/resolve.js';
+import type { Shaping } from '../shaping/shaping.js';
+import type { ConfigMakers } from './makers.js';
+import type { Mta } from './types.js';
+
+export interface ShapingServices {
+  /** Absent in an offline check. */
+  resolver?: Resolver;
+  diagnostics: Diagnostics;
+}
+
+/** `mta.shaping`. Loading the same list again falls back on its last good results. */
+export function createShapingApi(
+  folder: string,
+  makers: ConfigMakers,
+  { resolver, diagnostics }: ShapingServices,
+): Mta['shaping'] {
+  const lastLoads = new Map<string, Shaping>();
+  return {
+    async load(paths, options = {}) {
+      const items = paths.map((path) => (isUrl(path) ? path : resolve(folder, path)));
+      const previous = lastLoads.get(items.join('\n'));
+      const given = validate(shapingOptionsSchema, options, 'shaping options');
+      const shaping = await loadShaping(items, resolver === undefined ? { ...given, skip_remote: true } : given, {
+        destinationOf: resolver && (async (domain) => (await resolver.destination(domain)).value),
+        previous,
+        locate: locatePathFiles,
+      });
+      lastLoads.set(items.join('\n'), shaping);
+      if (shaping.rules.length > 0 && previous === undefined) {
+        diagnostics.warn("policy: automation rules run only from the files that the config's `shaping` key lists");
+      }
+      return {
+        async getEgressPathConfig(routingDomain, source, site): Promise<PathConfig> {
+          const hosted = await hostedDomain(routingDomain, shaping, resolver);
+          return makers.adoptPath(resolvePath(shaping, { ...hosted, source, site }).config);
+        },
+        getErrors: (): string[] => shaping.errors,
+        getWarnings: (): string[] => shaping.warnings,
+      };
+    },
+  };
+}

@@ -1,0 +1,32 @@
+/** The limits that a path's config asks for, under the names by which all shards know them. */
+import type { PathConfig } from '../../shared/config/path-config.js';
+import type { Rate } from '../../shared/limits/rate.js';
+import type { Ports } from '../shard/ports.js';
+import { Pacer } from './pacer.js';
+
+/** In the order in which they are taken: the path's own, the named ones from the smallest, and the node's. */
+export function connectionLimits(name: string, config: PathConfig, nodeLimit: number | undefined): [string, number][] {
+  const limits = Object.entries(config.additional_connection_limits)
+    .sort(([a, first], [b, second]) => first.count - second.count || a.localeCompare(b))
+    .map(([shared, { count }]): [string, number] => [`connection limit ${shared}`, count]);
+  limits.unshift([`connection_limit ${name}`, config.connection_limit.count]);
+  if (nodeLimit !== undefined) limits.push(['max_outbound_connections', nodeLimit]);
+  return limits;
+}
+
+function pacerOf(rates: [name: string, rate: Rate | undefined][], { limiter, clock }: Ports): Pacer | undefined {
+  const throttles = rates.flatMap(([name, rate]) => (rate === undefined ? [] : limiter.throttle(name, rate)));
+  return throttles.length === 0 ? undefined : new Pacer(throttles, clock);
+}
+
+export function messagePacer(name: string, config: PathConfig, ports: Ports): Pacer | undefined {
+  const named = Object.entries(config.additional_message_rate_throttles).map(([shared, rate]): [string, Rate] => [
+    `message rate ${shared}`,
+    rate,
+  ]);
+  return pacerOf([[`max_message_rate ${name}`, config.max_message_rate], ...named], ports);
+}
+
+export function dialPacer(name: string, config: PathConfig, ports: Ports): Pacer | undefined {
+  return pacerOf([[`max_connection_rate ${name}`, config.max_connection_rate]], ports);
+}
