@@ -3,6 +3,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { LOOPBACK } from '../src/main/demo/sandbox/loopback.js';
 import type { ServerSettings } from '../src/main/demo/sandbox/server-config.js';
+import type { SinkBehaviour } from './load/sink.js';
 import type { LoadShape } from './load/source.js';
 
 export interface Suite {
@@ -12,6 +13,9 @@ export interface Suite {
   readonly settings: ServerSettings;
   /** Postfix runs it as a plain relay, and so does less work than Shardpost. */
   readonly isPlainForPostfix?: boolean;
+  readonly sink?: SinkBehaviour;
+  /** Makes the warm-up this many times as long. */
+  readonly warmUpFactor?: number;
 }
 
 export const SMART_HOST_CONNECTIONS = 32;
@@ -77,6 +81,22 @@ export const SUITES: readonly Suite[] = [
     summary: 'delivery by MX lookup, each domain a site of its own',
     load: BULK,
     settings: { queues: {}, shaping: { connection_limit: 4 } },
+  },
+  {
+    name: 'wide',
+    summary: '10,000 sites by MX lookup, whose hosts take 50 ms over each reply',
+    load: { ...BULK, domains: 10_000 },
+    settings: { queues: {}, shaping: { connection_limit: 4 } },
+    sink: { replyDelayMs: 50 },
+    // Long enough to reach every domain.
+    warmUpFactor: 2,
+  },
+  {
+    name: 'starttls',
+    summary: 'every delivery to the smart host inside TLS',
+    load: BULK,
+    settings: { ...SMART_HOST, shaping: { ...SMART_HOST.shaping, enable_tls: 'RequiredInsecure' } },
+    sink: { offersTls: true },
   },
   {
     name: 'policy',

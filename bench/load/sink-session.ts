@@ -9,18 +9,22 @@ const DOT_LINE = Buffer.from('.\r\n');
 const OK = '250 OK\r\n';
 
 const verbOf = (line: Buffer, start: number): number => line.readInt32BE(start);
-const [EHLO, RCPT, DATA, QUIT] = ['EHLO', 'RCPT', 'DATA', 'QUIT'].map((name) => verbOf(Buffer.from(name), 0));
+const [EHLO, RCPT, DATA, QUIT, STARTTLS] = ['EHLO', 'RCPT', 'DATA', 'QUIT', 'STARTTLS'].map((name) =>
+  verbOf(Buffer.from(name), 0),
+);
 
 export class SinkSession {
   readonly #ledger: Ledger;
   readonly #messageBytes: number;
   readonly #send: (replies: string) => void;
+  #offersTls: boolean;
   #replies = '';
   #isInContent = false;
   #contentBytes = 0;
   #recipientNumber = Number.NaN;
 
-  constructor(ledger: Ledger, messageBytes: number, send: (replies: string) => void) {
+  constructor(ledger: Ledger, messageBytes: number, send: (replies: string) => void, offersTls = false) {
+    this.#offersTls = offersTls;
     this.#ledger = ledger;
     this.#messageBytes = messageBytes;
     this.#send = send;
@@ -56,7 +60,10 @@ export class SinkSession {
         this.#contentBytes = 0;
         return '354 Go ahead\r\n';
       case EHLO:
-        return '250-sink.test\r\n250-8BITMIME\r\n250 PIPELINING\r\n';
+        return `250-sink.test\r\n${this.#offersTls ? '250-STARTTLS\r\n' : ''}250-8BITMIME\r\n250 PIPELINING\r\n`;
+      case STARTTLS:
+        this.#offersTls = false;
+        return '220 Go ahead\r\n';
       case QUIT:
         return '221 Bye\r\n';
       default:

@@ -1,21 +1,64 @@
 /** The sink: an SMTP server that accepts everything, keeps nothing, and enters each arrival in the ledger. */
 import { createServer, type Socket } from 'node:net';
+import { createSecureContext, type SecureContext, TLSSocket } from 'node:tls';
 import type { Defer } from '../../src/main/demo/sandbox/cleanup.js';
 import { listenOnFreePort } from '../../src/main/demo/sandbox/loopback.js';
+import { trustedCertificate } from '../../test/support/certificates.js';
 import type { Ledger } from './ledger.js';
 import { adoptWithSharedReads } from './shared-reads.js';
 import { SinkSession } from './sink-session.js';
 
+export interface SinkBehaviour {
+  /** How long the greeting, and the replies to each read, are held back: a peer that is this far away. */
+  readonly replyDelayMs?: number;
+  readonly offersTls?: boolean;
+}
+
+/** TLS needs ordinary stream reads. After the reply to STARTTLS, the same session goes on inside it. */
+function serveWithTls(
+  plain: Socket,
+  secureContext: SecureContext,
+  makeSession: (send: (replies: string) => void) => SinkSession,
+): Socket {
+  let socket = plain;
+  let rest: Buffer = Buffer.alloc(0);
+  const onData = (chunk: Buffer): void => {
+    const input = rest.length === 0 ? chunk : Buffer.concat([rest, chunk]);
+    rest = input.subarray(session.parse(input));
+  };
+  const session = makeSession((replies) => {
+    socket.write(replies, 'latin1');
+    if (!replies.startsWith('220')) return;
+    socket = new TLSSocket(plain.off('data', onData), { isServer: true, secureContext });
+    socket.on('data', onData).on('error', () => {});
+  });
+  return plain.on('data', onData).resume();
+}
+
 /** Returns the port. */
-export function startSink(ledger: Ledger, messageBytes: number, defer: Defer): Promise<number> {
+export function startSink(
+  ledger: Ledger,
+  messageBytes: number,
+  defer: Defer,
+  behaviour: SinkBehaviour = {},
+): Promise<number> {
+  const { replyDelayMs = 0, offersTls = false } = behaviour;
+  const secureContext = offersTls ? createSecureContext(trustedCertificate('sink.test')) : undefined;
+  const makeSession = (send: (replies: string) => void): SinkSession =>
+    new SinkSession(ledger, messageBytes, send, offersTls);
   const sockets = new Set<Socket>();
   const server = createServer({ pauseOnConnect: true, noDelay: true }, (accepted) => {
-    const session = new SinkSession(ledger, messageBytes, (replies) => socket.write(replies, 'latin1'));
-    const socket = adoptWithSharedReads(accepted, (input) => session.parse(input));
+    const write = (replies: string): void => void socket.write(replies, 'latin1');
+    const send = replyDelayMs === 0 ? write : (replies: string): void => void setTimeout(write, replyDelayMs, replies);
+    const session = makeSession(send);
+    const socket: Socket =
+      secureContext === undefined
+        ? adoptWithSharedReads(accepted, (input) => session.parse(input))
+        : serveWithTls(accepted, secureContext, makeSession);
     sockets.add(socket);
     // A broken connection matters only if it costs a message, and the ledger shows that.
     socket.on('error', () => {}).on('close', () => sockets.delete(socket));
-    socket.write('220 sink.test ESMTP\r\n');
+    send('220 sink.test ESMTP\r\n');
   });
   defer(() => {
     for (const socket of sockets) socket.destroy();

@@ -28,10 +28,17 @@ export async function measureRun(
   const ledger = new Ledger(warmUp.messages + measured.messages);
   const figures = await withCleanup(async (defer) => {
     const folder = await makeTemporaryFolder('shardpost-bench', defer);
-    const peers = { dns: await startResolver(defer), smtp: await startSink(ledger, suite.load.messageBytes, defer) };
+    const peers = {
+      dns: await startResolver(defer),
+      smtp: await startSink(ledger, suite.load.messageBytes, defer, suite.sink),
+    };
     const { pid, smtpPort } = await contender.start({ suite, folder, peers }, defer);
     const load = { port: smtpPort, shape: suite.load, ledger, patienceMs, signal };
-    await relay({ ...load, limit: warmUp, onTick: (...progress) => onProgress('warming up', ...progress) });
+    await relay({
+      ...load,
+      limit: { ...warmUp, durationMs: warmUp.durationMs * (suite.warmUpFactor ?? 1) },
+      onTick: (...progress) => onProgress('warming up', ...progress),
+    });
     return measureLoad(pid, {
       ...load,
       limit: measured,

@@ -136,3 +136,70 @@ test('mail that is scheduled for after its max_age still gets that attempt', asy
   await world.run(DAY + SECOND);
   expect(timesOf(world.records('Delivery'), DAY)).toEqual([1]);
 });
+
+const entry = (fields: object) => [{ id: 'entry', reason: 'a test', expiresAtMs: START_MS + DAY, ...fields }];
+
+test.each([
+  ['scheduled', { suspensions: entry({ criteria: { domain: 'a.test' } }) }],
+  ['ready', { readySuspensions: entry({ name: 'unspecified->mx.site.test@smtp_client' }) }],
+])('a suspension of the %s queue uses no attempts, and its mail resumes within its limits', async (_kind, controls) => {
+  const world = createWorld({ path: { max_message_rate: '100/s,max_burst=1', max_ready: 200 } });
+  world.send('a.test', 1000);
+  await world.run(SECOND);
+  world.impose(controls);
+  await world.run(5 * SECOND);
+  expect([world.store.records.length, world.network.open]).toEqual([expect.closeTo(100, -1), 0]);
+  world.impose({});
+  await world.run(2 * SECOND);
+  expect(world.records('Delivery').length).toBeCloseTo(300, -1);
+  expect(world.store.records.every(({ type, num_attempts }) => type === 'Delivery' && num_attempts === 0)).toBe(true);
+});
+
+test("a tenant's suspension stops its mail in a full ready queue, which then expires, while others go on", async () => {
+  const world = createWorld({
+    queue: { max_age: '1m' },
+    path: { max_message_rate: '10/s,max_burst=1', max_ready: 50 },
+  });
+  world.send('loud@a.test', 200);
+  await world.run(SECOND);
+  world.impose({ suspensions: entry({ criteria: { tenant: 'loud' } }) });
+  world.send('quiet@a.test', 20);
+  await world.run(MINUTE);
+  const delivered = (name: string) => world.records('Delivery').filter(({ queue }) => queue === name).length;
+  expect([delivered('loud@a.test'), delivered('quiet@a.test')]).toEqual([10, 20]);
+  expect(world.store.entries.size).toBe(0);
+});
+
+test('a bounce takes ready, waiting and new mail, and nothing after it ends', async () => {
+  const world = createWorld({ path: { max_message_rate: '1/10s', max_ready: 5 } });
+  const later = { dueAtMs: START_MS + DAY };
+  world.send('a.test', 21);
+  world.send('a.test', 300, later);
+  await world.run(SECOND);
+  world.impose({ bounces: entry({ criteria: { domain: 'a.test' } }) });
+  world.send('a.test', 1, later);
+  await world.run(SECOND);
+  expect(world.records('AdminBounce')).toHaveLength(321);
+  expect(world.records('AdminBounce')[0]).toMatchObject({
+    site: 'localhost',
+    response: { code: 551, content: 'Administrator bounced with reason: a test' },
+  });
+  world.impose({});
+  world.send('a.test', 1, later);
+  await world.run(MINUTE);
+  expect(world.store.entries.size).toBe(1);
+});
+
+test.each([
+  ['30/s,max_burst=1', '100/s,max_burst=1'],
+  ['100/s,max_burst=1', '30/s,max_burst=1'],
+])('with its own rate at %s and a named one at %s, a path keeps to the slower', async (own, named) => {
+  const world = createWorld({
+    shards: 3,
+    path: { max_message_rate: own, additional_message_rate_throttles: { named } },
+  });
+  for (let n = 0; n < 10; n++) world.send(`d${n}.test`, 50);
+  await world.run(5 * SECOND);
+  expect(world.records('Delivery').length).toBeLessThanOrEqual(151);
+  expect(world.records('Delivery').length).toBeGreaterThan(143);
+});

@@ -19,6 +19,10 @@ export interface Settings {
   policy?: string;
   /** The shaping file's `[default]` table. */
   shaping?: Table;
+  /** The rest of the shaping file. */
+  shapingFile?: Table;
+  /** The sources file. */
+  sources?: Table;
   /** More files for the folder, by name. They replace generated ones. */
   files?: Record<string, string>;
 }
@@ -48,6 +52,7 @@ export function writeConfig(folder: string, resolver: string, settings: Settings
     queues: ['queues.toml'],
     shaping: ['shaping.toml'],
     policy: policy && 'policy.ts',
+    sources: ['sources.toml'],
     spool: { path: 'spool', min_free_space: '1 MB' },
     logs: { path: 'logs' },
     dns: { servers: [resolver] },
@@ -58,8 +63,9 @@ export function writeConfig(folder: string, resolver: string, settings: Settings
   const files = {
     'shardpost.toml': stringify(merge(usual, config)),
     'queues.toml': stringify({ ...settings.queuesFile, queue: queues }),
-    'shaping.toml': stringify({ default: shaping }),
+    'shaping.toml': stringify({ ...settings.shapingFile, default: shaping }),
     'policy.ts': `export default async function (mta) {\n${policy?.replace(/^\n/, '')}\n}\n`,
+    'sources.toml': stringify(settings.sources ?? {}),
     [AUTHORITY_FILE]: AUTHORITY_PEM,
     [LISTENER_TLS.tls_certificate]: cert,
     [LISTENER_TLS.tls_private_key]: key,

@@ -10,6 +10,7 @@ import { queueKeys } from '../../src/shared/config/queue-config.js';
 import { queuesFileKeys } from '../../src/shared/config/queues-file.js';
 import { dnsKeys, logKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
 import { sourceKeys } from '../../src/shared/config/source-config.js';
+import { shapingOptionKeys } from '../../src/shared/shaping/options.js';
 
 const PAGE = new URL('../../docs/configuration.md', import.meta.url);
 const TABLES = {
@@ -17,6 +18,7 @@ const TABLES = {
   spoolKeys,
   logKeys,
   dnsKeys,
+  shapingOptionKeys,
   smtpListenerKeys,
   traceHeaderKeys,
   httpListenerKeys,

@@ -35,7 +35,7 @@ export const PROVIDERS: readonly Provider[] = [
   {
     domain: 'throttled.test',
     messages: 200,
-    behaviour: `takes ${ALLOWED_PER_SECOND} messages a second, and defers the rest`,
+    behaviour: `takes ${ALLOWED_PER_SECOND} messages a second at most, so Shardpost paces its mail`,
     judge: ({ recentlyAccepted }) =>
       recentlyAccepted >= ALLOWED_PER_SECOND ? { code: 451, text: '4.7.0 Too fast, slow down' } : undefined,
   },
@@ -63,6 +63,7 @@ export const SETTINGS: ServerSettings = {
     'deferring.test': { retry_interval: '3s', max_age: '20s' },
   },
   shaping: { connection_limit: 8 },
+  shapingBlocks: { 'throttled.test': { max_message_rate: `${ALLOWED_PER_SECOND - 5}/s,max_burst=1` } },
 };
 
 export function addressOf({ domain }: Provider, mailbox: number): string {

@@ -17,6 +17,8 @@ export interface ServerSettings {
   readonly queues: Readonly<Record<string, Table>>;
   /** The keys of the shaping file's `[default]` table. */
   readonly shaping: Table;
+  /** Its other blocks, by domain. */
+  readonly shapingBlocks?: Readonly<Record<string, Table>>;
   /** Top-level keys and other tables of the queues file. */
   readonly queuesFile?: Table;
   /** The source of a TypeScript policy. */
@@ -49,7 +51,10 @@ export async function writeServerConfig(
       smtp_listener: [{ listen: `${LOOPBACK}:0`, max_messages_per_connection: 100_000_000 }],
     },
     'queues.toml': { ...settings.queuesFile, queue: settings.queues },
-    'shaping.toml': { default: { prohibited_hosts: [], smtp_port: peers.smtp, ...settings.shaping } },
+    'shaping.toml': {
+      default: { prohibited_hosts: [], smtp_port: peers.smtp, ...settings.shaping },
+      ...settings.shapingBlocks,
+    },
   };
   if (settings.dkim !== undefined) files['dkim.toml'] = settings.dkim;
   for (const [name, content] of Object.entries(files)) await writeFile(join(folder, name), stringify(content));
