@@ -14,8 +14,8 @@ export interface Suite {
   /** Postfix runs it as a plain relay, and so does less work than Shardpost. */
   readonly isPlainForPostfix?: boolean;
   readonly sink?: SinkBehaviour;
-  /** Makes the warm-up this many times as long. */
-  readonly warmUpFactor?: number;
+  /** Warms up with this many messages, however long they take. */
+  readonly warmUpMessages?: number;
 }
 
 export const SMART_HOST_CONNECTIONS = 32;
@@ -88,8 +88,8 @@ export const SUITES: readonly Suite[] = [
     load: { ...BULK, domains: 10_000 },
     settings: { queues: {}, shaping: { connection_limit: 4 } },
     sink: { replyDelayMs: 50 },
-    // Long enough to reach every domain.
-    warmUpFactor: 2,
+    // Two for each domain.
+    warmUpMessages: 20_000,
   },
   {
     name: 'starttls',

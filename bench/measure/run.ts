@@ -10,6 +10,8 @@ import type { Figures } from './figures.js';
 import { anonymousBytes, cpuMicroseconds } from './process-usage.js';
 import { percentiles } from './statistics.js';
 
+const LONGEST_WARM_UP_MS = 120_000;
+
 export interface RunPlan {
   readonly warmUp: LoadLimit;
   readonly measured: LoadLimit;
@@ -22,9 +24,12 @@ export type OnProgress = (phase: 'warming up' | 'measuring', fractionDone: numbe
 export async function measureRun(
   contender: Contender,
   suite: Suite,
-  { warmUp, measured, patienceMs, signal }: RunPlan,
+  { warmUp: usualWarmUp, measured, patienceMs, signal }: RunPlan,
   onProgress: OnProgress,
 ): Promise<Figures> {
+  const { warmUpMessages } = suite;
+  const warmUp =
+    warmUpMessages === undefined ? usualWarmUp : { messages: warmUpMessages, durationMs: LONGEST_WARM_UP_MS };
   const ledger = new Ledger(warmUp.messages + measured.messages);
   const figures = await withCleanup(async (defer) => {
     const folder = await makeTemporaryFolder('shardpost-bench', defer);
@@ -36,7 +41,7 @@ export async function measureRun(
     const load = { port: smtpPort, shape: suite.load, ledger, patienceMs, signal };
     await relay({
       ...load,
-      limit: { ...warmUp, durationMs: warmUp.durationMs * (suite.warmUpFactor ?? 1) },
+      limit: warmUp,
       onTick: (...progress) => onProgress('warming up', ...progress),
     });
     return measureLoad(pid, {

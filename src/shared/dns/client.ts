@@ -96,7 +96,7 @@ export class DnsClient {
     const servers = type === 'TLSA' ? this.#servers.filter((server) => this.#trusted.has(server)) : this.#servers;
     const attempts = Array.from({ length: ROUNDS }, () => servers).flat();
     const refusing = new Set<ListenAddress>();
-    let failure: unknown = new Error('no suitable DNS server is configured');
+    let failure: unknown;
     for (const [index, server] of attempts.entries()) {
       if (refusing.has(server)) continue;
       try {
@@ -111,6 +111,6 @@ export class DnsClient {
         this.#servers = [...this.#servers.filter((other) => other !== server), server];
       }
     }
-    throw failure;
+    throw failure ?? new Error('no suitable DNS server is configured');
   }
 }

@@ -29,6 +29,7 @@ export class ReadyQueues {
   readonly #configKeys = new WeakMap<PathConfig, string>();
   readonly #budget = new ReadyBudget();
   readonly #queues = new Map<string, ReadyQueue>();
+  #isStopped = false;
 
   constructor(ports: Ports, fates: Fates) {
     this.#ports = ports;
@@ -41,24 +42,27 @@ export class ReadyQueues {
     const configKey = this.#configKeys.get(config) ?? digest(config);
     this.#configKeys.set(config, configKey);
     const key = `${name} ${configKey} ${digest([place, nodeLimit, identity])}`;
-    const queue: ReadyQueue =
-      this.#queues.get(key) ??
-      new ReadyQueue({
-        name,
-        config,
-        protocol: path.createProtocol(() => queue.lanes.peek()?.entry),
-        place: renderPlace(place),
-        nodeLimit,
-        ports: this.#ports,
-        fates: this.#fates,
-        budget: this.#budget,
-        onUnused: (): void => void this.#queues.delete(key),
-      });
+    const existing = this.#queues.get(key);
+    if (existing !== undefined) return existing;
+    const queue: ReadyQueue = new ReadyQueue({
+      name,
+      config,
+      protocol: path.createProtocol(() => queue.lanes.peek()?.entry),
+      place: renderPlace(place),
+      nodeLimit,
+      ports: this.#ports,
+      fates: this.#fates,
+      budget: this.#budget,
+      onUnused: (): void => void this.#queues.delete(key),
+    });
     this.#queues.set(key, queue);
+    // One that is first needed during the stop must not dial: nobody would wait for its deliveries.
+    if (this.#isStopped) void queue.stop(0);
     return queue;
   }
 
   async stop(longestMs: number): Promise<void> {
+    this.#isStopped = true;
     await Promise.all([...this.#queues.values()].map((queue) => queue.stop(longestMs)));
   }
 }

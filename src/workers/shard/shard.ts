@@ -39,9 +39,7 @@ export class Shard {
       fates,
       agenda: new Agenda(ports.clock),
       startedAtMs: ports.clock.now(),
-      // A route found after the stop would open connections that nobody waits for.
-      findRoute: (name): Promise<Route> =>
-        egress.findRoute(name).then((route) => (this.#isStopped ? new Promise<never>(() => {}) : route)),
+      findRoute: (name): Promise<Route> => egress.findRoute(name),
       onReaped: (name): void => {
         this.#queues.delete(name);
         ports.live.queueConfigs.forget(name);
