@@ -84,10 +84,13 @@ export class Server {
     const traffic = new TrafficControl({ live, resolver, shards, diagnostics });
     this.#traffic = traffic;
     const signing = new Signing(this.pool, live.keys, diagnostics);
-    const intake = new Intake(this.#spool, this.#log, new RecordFormatter(nodeId), live, signing);
-    this.#intake = intake;
     this.#database = openDatabase(config.spool.path);
-    const queues = { reader: new SpoolReader(this.#database), shards };
+    const reader = new SpoolReader(this.#database);
+    await this.#log.open({ live, nodeId, spool: this.#spool, reader, signing, diagnostics });
+    const formatter = new RecordFormatter(nodeId, live, { readData: (...what) => reader.readNewData(...what) });
+    const intake = new Intake(this.#spool, this.#log, formatter, live, signing);
+    this.#intake = intake;
+    const queues = { reader, shards };
     this.#http = new HttpListener({ live, intake, queues, resolver, diagnostics });
     this.#listeners.push(...this.#services(config).map((service) => new SmtpListener(service)));
     for (const listener of this.#listeners) await listener.listen(diagnostics);
@@ -138,10 +141,10 @@ export class Server {
     await Promise.all([this.#stopListeners(), this.#stopShards()]);
     this.#http?.stop();
     await this.#traffic?.stop();
-    await this.pool.close();
-    await this.#database?.close();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());
     this.#log.abandon();
+    await this.pool.close();
+    await this.#database?.close();
     if (!(await this.#step('close the spool', STEP_GRACE_MS, this.#spool.stop()))) this.#spool.abandon();
     await this.#unlock();
   }

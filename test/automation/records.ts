@@ -1,7 +1,9 @@
+import { BounceClassifier } from '../../src/shared/bounces/classifier.js';
+import { Capture } from '../../src/shared/records/capture.js';
 import { RecordFormatter, renderPlace } from '../../src/shared/records/record.js';
 import { response } from '../../src/shared/smtp/response.js';
 
-const formatter = new RecordFormatter('node');
+const formatter = new RecordFormatter('node', { classifier: new BounceClassifier([]), capture: new Capture() });
 
 /** A line as a shard would report it. */
 export function record(

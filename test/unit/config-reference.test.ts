@@ -5,10 +5,11 @@ import { expect, test } from 'vitest';
 import { signatureKeys } from '../../src/shared/config/dkim-config.js';
 import { dkimBaseKeys, dkimDomainKeys, dkimExtraKeys } from '../../src/shared/config/dkim-file.js';
 import { httpListenerKeys, smtpListenerKeys, traceHeaderKeys } from '../../src/shared/config/listener-config.js';
+import { bounceMessageKeys, logKeys, perRecordKeys, webhookKeys } from '../../src/shared/config/log-config.js';
 import { pathKeys } from '../../src/shared/config/path-config.js';
 import { queueKeys } from '../../src/shared/config/queue-config.js';
 import { queuesFileKeys } from '../../src/shared/config/queues-file.js';
-import { dnsKeys, logKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
+import { dnsKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
 import { sourceKeys } from '../../src/shared/config/source-config.js';
 import { shapingOptionKeys } from '../../src/shared/shaping/options.js';
 
@@ -17,6 +18,9 @@ const TABLES = {
   serverKeys,
   spoolKeys,
   logKeys,
+  perRecordKeys,
+  webhookKeys,
+  bounceMessageKeys,
   dnsKeys,
   shapingOptionKeys,
   smtpListenerKeys,

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { checkContent } from '../../src/main/intake/content.js';
 import { DataEndFinder } from '../../src/main/smtp/data-end.js';
+import { BounceClassifier } from '../../src/shared/bounces/classifier.js';
 import { smtpListenerSchema } from '../../src/shared/config/listener-config.js';
 import { formatResponse, joinLines, response } from '../../src/shared/smtp/response.js';
 import { classifyRefusal } from '../../src/workers/smtp/classify.js';
@@ -104,6 +105,6 @@ describe('replies', () => {
     [503, 'out of order', 'DATA', 'deferred'],
     [354, 'unexpected', 'MAIL FROM:<>', 'deferred'],
   ])('%d %s to %s is %s', (code, text, command, verdict) =>
-    expect(classifyRefusal(response(code, text, command))).toBe(verdict),
+    expect(classifyRefusal(response(code, text, command), new BounceClassifier([]))).toBe(verdict),
   );
 });

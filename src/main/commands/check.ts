@@ -1,3 +1,4 @@
+import { BUILT_IN } from '../../shared/bounces/rules-file.js';
 import { type ConfigFlags, loadConfig } from '../../shared/config/load.js';
 import { createDiagnostics } from '../../shared/diagnostics.js';
 import { createCellTable } from '../../shared/limits/cell-table.js';
@@ -24,6 +25,7 @@ export async function check(flags: ConfigFlags): Promise<void> {
     ...config.shaping.filter((item) => !isUrl(item)),
     ...config.sources,
     ...config.dkim,
+    ...config.bounce_rules.filter((name) => name !== BUILT_IN),
     config.policy,
   ].filter(Boolean);
   const verdict = files.length === 0 ? 'there is no shardpost.toml here, so the defaults apply' : files.join(', ');

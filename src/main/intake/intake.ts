@@ -45,7 +45,7 @@ export class Intake {
   /** Why no mail can be accepted at the moment, if that is so. */
   get obstacle(): string | undefined {
     if (this.isStopping) return 'shutting down';
-    if (this.#spool.isShortOfSpace) return 'storage is too full';
+    if (this.#spool.isShortOfSpace || this.#log.isShortOfSpace) return 'storage is too full';
     if (this.#log.isBehind) return 'log records cannot be written';
     // Only requests that have timed out can pile up this far beyond the budget.
     return this.#spool.backlogBytes > 8 * MOST_BYTES_IN_FLIGHT ? 'load shedding' : undefined;
@@ -109,7 +109,8 @@ export class Intake {
         const delayed = delayedResponse(['Received', 'ScheduledForLater'], entry.dueAtMs, nowMs);
         this.#log.write(this.#formatter.format('Delayed', entry, delayed, NOWHERE, nowMs));
       }
-      done(entries);
+      if (this.#log.isCongested) void this.#log.catchUp().then(() => done(entries));
+      else done(entries);
     });
   }
 }

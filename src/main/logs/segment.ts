@@ -2,13 +2,16 @@ import { chmodSync, closeSync, ftruncateSync, openSync, readdirSync, readSync, s
 import { type FileHandle, open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode } from '../../shared/errors.js';
+import { endOfWholeFrames, startsWithFrame } from './zstd.js';
 
 const SEGMENT_NAME = /^\d{8}-\d{6}\./;
+const TIME_LENGTH = 'YYYYMMDD-HHMMSS.mmm'.length;
+const TAIL_BYTES = 4 * 1024 * 1024;
 const WRITE_BITS = 0o222;
 const LF = 10;
 
-function segmentName(atMs: number): string {
-  return `${new Date(atMs).toISOString().replace(/[-:Z]/g, '').replace('T', '-')}.jsonl`;
+function segmentName(atMs: number, ending: string): string {
+  return `${new Date(atMs).toISOString().replace(/[-:Z]/g, '').replace('T', '-')}${ending}`;
 }
 
 /** One log file. Readers know that it is complete when its write bits are cleared. */
@@ -20,11 +23,11 @@ export class Segment {
     this.#file = file;
   }
 
-  static async create(directory: string, nowMs: number): Promise<Segment> {
+  static async create(directory: string, ending: string, nowMs: number): Promise<Segment> {
     const folder = await open(directory, 'r');
     try {
       for (let atMs = nowMs; ; atMs++) {
-        const file = await open(join(directory, segmentName(atMs)), 'wx').catch((error: unknown) => {
+        const file = await open(join(directory, segmentName(atMs, ending)), 'wx').catch((error: unknown) => {
           if (errorCode(error) !== 'EEXIST') throw error;
         });
         if (file === undefined) continue;
@@ -37,7 +40,7 @@ export class Segment {
   }
 
   /** Resolves when the bytes are on disk. After a failure the file is as it was, so the same bytes can be tried again. */
-  async append(bytes: Buffer): Promise<void> {
+  async append(bytes: Uint8Array): Promise<void> {
     try {
       for (let written = 0; written < bytes.length; ) {
         written += (await this.#file.write(bytes, written, bytes.length - written, this.size + written)).bytesWritten;
@@ -59,22 +62,25 @@ export class Segment {
   }
 }
 
-/** Completes the segments that a crash left open. */
-export function sealSegments(directory: string): void {
+/** Completes the segments that a crash left open. Only a file with one of these endings is ours to mend. */
+export function sealSegments(directory: string, endings: readonly string[]): void {
   for (const name of readdirSync(directory).filter((file) => SEGMENT_NAME.test(file))) {
     const path = join(directory, name);
     const { mode, size } = statSync(path);
     if ((mode & WRITE_BITS) === 0) continue;
-    if (name.endsWith('.jsonl')) dropTornLine(path, size);
+    if (name.endsWith('.jsonl') || endings.includes(name.slice(TIME_LENGTH))) dropTornEnd(path, size);
     chmodSync(path, mode & ~WRITE_BITS);
   }
 }
 
 // A record that was cut short was never synced, so its message is still in the spool.
-function dropTornLine(path: string, size: number): void {
+function dropTornEnd(path: string, size: number): void {
   const descriptor = openSync(path, 'r+');
-  const tail = Buffer.alloc(Math.min(size, 1024 * 1024));
+  const start = Buffer.alloc(4);
+  const tail = Buffer.alloc(Math.min(size, TAIL_BYTES));
+  readSync(descriptor, start, 0, start.length, 0);
   readSync(descriptor, tail, 0, tail.length, size - tail.length);
-  ftruncateSync(descriptor, size - tail.length + tail.lastIndexOf(LF) + 1);
+  const end = startsWithFrame(start) ? endOfWholeFrames(tail) : tail.lastIndexOf(LF) + 1;
+  if (end > 0 || tail.length === size) ftruncateSync(descriptor, size - tail.length + end);
   closeSync(descriptor);
 }

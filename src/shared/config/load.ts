@@ -1,12 +1,15 @@
 import { existsSync } from 'node:fs';
 import { availableParallelism, hostname as machineName } from 'node:os';
 import { dirname, resolve } from 'node:path';
+import type { BounceRule } from '../bounces/classifier.js';
+import { loadBounceRules } from '../bounces/rules-file.js';
 import type { DkimRules } from '../dkim/rules.js';
 import { OperatorError } from '../errors.js';
 import { MAX_THREADS } from '../limits/cell-table.js';
 import type { QueueRules } from '../queues/rules.js';
 import { isUrl } from '../shaping/download.js';
 import { loadDkimRules } from './dkim-file.js';
+import { locateLogFiles } from './log-config.js';
 import { type PathConfig, pathConfigSchema } from './path-config.js';
 import { loadQueueRules } from './queues-file.js';
 import { decodeText, readBytes, readDataFile } from './read-file.js';
@@ -37,6 +40,7 @@ export interface Config extends ServerConfig {
   policySource: PolicySource | undefined;
   dkimRules: DkimRules | undefined;
   queueRules: QueueRules;
+  bounceRules: BounceRule[];
   /** The built-in defaults. */
   basePath: PathConfig;
   sourceRules: SourceRules;
@@ -75,7 +79,8 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
     ),
     logLevel: validate(logLevel, env.SHARDPOST_LOG_LEVEL || 'info', 'SHARDPOST_LOG_LEVEL'),
     spool: { ...settings.spool, path: resolve(env.SHARDPOST_SPOOL_DIR || locate(settings.spool.path)) },
-    logs: { ...settings.logs, path: locate(settings.logs.path) },
+    ...locateLogFiles(settings, locate),
+    bounceRules: loadBounceRules(settings.bounce_rules, locate),
     smtp_listener: settings.smtp_listener.map((listener) => ({
       ...listener,
       tls_certificate: listener.tls_certificate && locate(listener.tls_certificate),

@@ -1,11 +1,13 @@
 /** The keys of shardpost.toml. */
 import { isIP } from 'node:net';
 import type { z } from 'zod';
+import { BUILT_IN } from '../bounces/rules-file.js';
 import { parseEndpoint } from '../net/endpoint.js';
 import { shapingOptionKeys } from '../shaping/options.js';
 import { httpListenerKeys, type ListenAddress, smtpListenerSchema } from './listener-config.js';
+import { bounceMessageKeys, logsSchema, webhooks } from './log-config.js';
 import { key, optionalKey, table } from './table.js';
-import { duration, flag, hostName, integer, list, reserve, scalar, size, text, timeout } from './values.js';
+import { duration, flag, hostName, integer, list, reserve, scalar, text, timeout } from './values.js';
 
 export function parseNameServer(value: string): ListenAddress {
   const { host, port = 53 } = parseEndpoint(value);
@@ -16,12 +18,6 @@ export function parseNameServer(value: string): ListenAddress {
 export const spoolKeys = {
   path: key(text, 'var/spool', 'The folder that holds queued mail.'),
   min_free_space: key(reserve, '1 GB', 'New mail gets 421 while less room than this is left. A size or a percentage.'),
-};
-
-export const logKeys = {
-  path: key(text, 'var/log', 'The folder that holds log segments.'),
-  max_file_size: key(size(), '1 GB', 'A segment is closed once it is this large.'),
-  max_segment_duration: optionalKey(timeout, 'A segment is closed this long after it was opened.'),
 };
 
 export const dnsKeys = {
@@ -42,11 +38,14 @@ export const serverKeys = {
   shaping: key(list(text), [], 'Shaping files or URLs. Later ones are laid over earlier ones.'),
   sources: key(list(text), [], 'Files of sources and pools. Later ones are laid over earlier ones.'),
   dkim: key(list(text), [], '[DKIM files](dkim.md). Later ones are laid over earlier ones.'),
+  bounce_rules: key(list(text), [BUILT_IN], 'Files of bounce rules, tried in order. `builtin` stands for our own.'),
   max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
   shutdown_timeout: key(duration, '30s', 'How long deliveries in progress may take to finish after SIGTERM.'),
   shaping_options: table(shapingOptionKeys).prefault({}),
   spool: table(spoolKeys).prefault({}),
-  logs: table(logKeys).prefault({}),
+  logs: logsSchema.prefault({}),
+  webhook: webhooks.prefault([]),
+  bounce_messages: table(bounceMessageKeys).prefault({}),
   dns: table(dnsKeys).prefault({}),
   smtp_listener: list(smtpListenerSchema).prefault([{}]),
   http_listener: table(httpListenerKeys).prefault({}),

@@ -26,6 +26,7 @@ const MOST_HANDLERS: Record<keyof EventHandlers, number> = {
   throttle_insert_ready_queue: Infinity,
   requeue_message: Infinity,
   rebind_message: 1,
+  should_enqueue_log_record: Infinity,
   smtp_client_rewrite_delivery_status: Infinity,
 };
 

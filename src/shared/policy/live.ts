@@ -1,8 +1,11 @@
+import { BounceClassifier } from '../bounces/classifier.js';
 import type { Config } from '../config/load.js';
 import { type Controls, NO_CONTROLS } from '../controls/controls.js';
 import { EgressConfigs } from '../egress/configs.js';
+import { OperatorError } from '../errors.js';
 import { KeyReader, type Keys } from '../keys/key-reader.js';
 import { QueueConfigs } from '../queues/configs.js';
+import { Capture } from '../records/capture.js';
 import { NO_SHAPING, type Shaping } from '../shaping/shaping.js';
 import type { PolicyServices } from './api.js';
 import { Events } from './events.js';
@@ -12,6 +15,9 @@ export class Live {
   config: Config;
   events: Events;
   queueConfigs: QueueConfigs;
+  classifier: BounceClassifier;
+  /** All that the log files or any webhook want of a message. */
+  capture: Capture;
   /** Reads key sources, asking the policy that is in force for those that name an event. */
   readonly keys: Keys;
   egressConfigs: EgressConfigs;
@@ -30,6 +36,10 @@ export class Live {
     this.events = new Events(services.clock, services.diagnostics, config.policy_timeout);
     this.egressConfigs = new EgressConfigs(config, this.events, services.clock);
     this.queueConfigs = new QueueConfigs(config, this.events, this.egressConfigs, services.clock);
+    this.classifier = new BounceClassifier(config.bounceRules, services.clock, (text) =>
+      services.diagnostics.warn(text),
+    );
+    this.capture = new Capture(config.logs, ...config.webhook);
     this.keys = new KeyReader(services.clock, (event, args) => this.#askForKey(event, args));
   }
 
@@ -46,12 +56,17 @@ export class Live {
       await loadPolicyModule(config.policySource, next.events, this.#services);
     }
     next.egressConfigs.checkPools();
+    const filter = config.logs.filter_event;
+    if (filter !== undefined && !next.events.has(filter))
+      throw new OperatorError(`logs.filter_event: no policy handles the event ${filter}`);
     return (): void => {
       this.config = config;
       this.events = next.events;
       this.queueConfigs = next.queueConfigs;
       this.egressConfigs = next.egressConfigs;
       this.policyCount++;
+      this.classifier = next.classifier;
+      this.capture = next.capture;
       this.epoch++;
     };
   }

@@ -4,6 +4,7 @@ import type { PathConfig } from '../config/path-config.js';
 import type { QueueConfig, QueueConfigInput } from '../config/queue-config.js';
 import type { SourceConfig } from '../config/source-config.js';
 import type { Reason } from '../message/reason.js';
+import type { ParsedRecord } from '../records/record.js';
 import type { ShapingOptions } from '../shaping/options.js';
 import type { ConnectionMeta } from './connection-meta.js';
 import type { DkimApi } from './dkim.js';
@@ -50,6 +51,8 @@ export interface EventHandlers {
   ): unknown;
   /** For each message of a rebind that asks for it. Only one handler is allowed. */
   rebind_message(message: Message, data: Record<string, string>): unknown;
+  /** Before a record joins a webhook's queue. False drops it. The record is the meta value `log_record`. */
+  should_enqueue_log_record(message: Message, hookName: string): Optional<boolean>;
   /** May return another 4xx or 5xx code for a peer's refusal. */
   smtp_client_rewrite_delivery_status(
     response: string,
@@ -79,6 +82,9 @@ export type CustomConstructor = (
 /** Gives the bytes of a key source that names this event. It gets the source's `event_args`. */
 export type KeyEvent = (...args: string[]) => string | Uint8Array | Promise<string | Uint8Array>;
 
+/** The handler of `logs.filter_event`. The record is written only if it returns true. */
+export type LogFilter = (message: Message, record: ParsedRecord) => Optional<boolean>;
+
 /** A rate that all threads share by name. */
 export interface PolicyThrottle {
   /** Takes a slot if one is free. */
@@ -105,10 +111,14 @@ export interface LoadedShaping {
 }
 
 export interface Mta {
-  /** Any name that is not an event's is that of a custom protocol's constructor, or of a key source. */
+  /** Any name that is not an event's is that of a custom protocol's constructor, of a log filter (`should_log...`) or of a key source. */
   on<Name extends keyof EventHandlers | (string & {})>(
     event: Name,
-    handler: Name extends keyof EventHandlers ? EventHandlers[Name] : CustomConstructor,
+    handler: Name extends keyof EventHandlers
+      ? EventHandlers[Name]
+      : Name extends `should_log${string}`
+        ? LogFilter
+        : CustomConstructor,
   ): void;
   on<Name extends string>(event: Name extends keyof EventHandlers ? never : Name, handler: KeyEvent): void;
   /** Ends the handler with an SMTP refusal. `text` may start with an enhanced code. */

@@ -1,6 +1,9 @@
 /** Log records in KumoMTA's shape, one JSON object a line. Built as text: at two records a message, an object costs too much. */
+import { type BounceClassifier, UNCATEGORIZED } from '../bounces/classifier.js';
 import type { Entry } from '../message/entry.js';
 import type { SmtpResponse } from '../smtp/response.js';
+import { type Capture, type DataReader, readHeaderSection } from './capture.js';
+import { HOOK_META } from './log-hook.js';
 
 export type RecordType =
   | 'Reception'
@@ -72,16 +75,42 @@ export type Subject = Pick<
   feedbackReport?: string;
 };
 
+/** The fields that the server itself reads back. */
+export interface ParsedRecord {
+  type: string;
+  id: string;
+  sender: string;
+  recipient: string | string[];
+  response: SmtpResponse;
+  peer_address: NonNullable<Place['peer']> | null;
+  timestamp: number;
+  created: number;
+  reception_protocol: string | null;
+  meta: object;
+  headers: object;
+}
+
+/** Read for each record, since a reload replaces them. */
+export interface RecordOptions {
+  readonly classifier: BounceClassifier;
+  readonly capture: Capture;
+}
+
+const UNCLASSIFIED: ReadonlySet<RecordType> = new Set(['Reception', 'Delivery', 'Delayed', 'AdminRebind']);
 const json = JSON.stringify;
 
 export class RecordFormatter {
   readonly #nodeId: string;
+  readonly #options: RecordOptions;
+  readonly #reader: DataReader;
   #second = -1;
   #secondText = '';
   #meta = '{}';
   #receptionProtocol = 'null';
 
-  constructor(nodeId: string) {
+  constructor(nodeId: string, options: RecordOptions, reader: DataReader) {
+    this.#options = options;
+    this.#reader = reader;
     this.#nodeId = nodeId;
   }
 
@@ -106,10 +135,23 @@ export class RecordFormatter {
       `,"content":${json(response.content)},"command":${json(response.command)}}` +
       `,"timestamp":${Math.floor(nowMs / 1000)},"created":${Math.floor(subject.createdAtMs / 1000)}` +
       `,"event_time":"${this.#time(nowMs)}","created_time":"${this.#time(subject.createdAtMs)}"` +
-      `,"num_attempts":${subject.attempts},"bounce_classification":"Uncategorized",${place}` +
-      `,"feedback_report":${subject.feedbackReport ?? 'null'},"meta":{},"headers":{}` +
+      `,"num_attempts":${subject.attempts},"bounce_classification":${this.#classOf(type, response)},${place}` +
+      `,"feedback_report":${subject.feedbackReport ?? 'null'},${this.#captured(subject)}` +
       `,"reception_protocol":${this.#protocolOf(subject.meta)},"nodeid":"${this.#nodeId}"}\n`
     );
+  }
+
+  #classOf(type: RecordType, response: SmtpResponse): string {
+    return UNCLASSIFIED.has(type) ? `"${UNCATEGORIZED}"` : json(this.#options.classifier.classify(response));
+  }
+
+  #captured(subject: Subject): string {
+    const { capture } = this.#options;
+    if (!capture.wantsMeta && !capture.wantsHeaders) return '"meta":{},"headers":{}';
+    const meta = capture.wantsMeta ? capture.pickMeta(JSON.parse(subject.meta) as object) : {};
+    const hasHeaders = capture.wantsHeaders && 'bodyId' in subject && !subject.meta.startsWith(HOOK_META);
+    const headers = hasHeaders ? capture.headersIn(readHeaderSection(subject as Entry, this.#reader)) : {};
+    return `"meta":${json(meta)},"headers":${json(headers)}`;
   }
 
   #time(ms: number): string {

@@ -60,6 +60,12 @@ export class SpoolReader {
     return bytes !== undefined && isIntact(bytes) ? readEntry(bytes) : undefined;
   }
 
+  /** `readData` for a message that may have been committed a moment ago. */
+  readNewData(entry: Entry, offset: number, target: Buffer): void {
+    this.refresh();
+    this.readData(entry, offset, target);
+  }
+
   /** Fills `target` with the message's bytes from `offset` on. Throws if the body is missing or cut short. */
   readData(entry: Entry, offset: number, target: Buffer): void {
     const fromHead = offset < entry.head.length ? entry.head.copy(target, 0, offset) : 0;

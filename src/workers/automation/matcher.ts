@@ -3,12 +3,10 @@
  * is too dear for each test, so one guards a whole run of replies. A reply that proves slow is tested again, one regex
  * at a time, to find the culprit. That regex is charged for the time, and rests when its allowance is spent.
  */
-import { createContext, Script } from 'node:vm';
+import { attempt, runWithinLimit, SLOW_MS, TIME_LIMIT_MS } from '../../shared/shaping/regex-limit.js';
 import type { Rule } from '../../shared/shaping/rule.js';
 import type { Clock } from '../../shared/time/clock.js';
 
-const TIME_LIMIT_MS = 25;
-const SLOW_MS = 1;
 const ALLOWANCE_PERIOD_MS = 60_000;
 // The smaller allowance keeps one site from putting a rule to rest for all the others.
 const SITE_ALLOWANCE_MS = 200;
@@ -23,33 +21,6 @@ export interface Trial {
 interface Spending {
   totalMs: number;
   bySite: Map<string, number>;
-}
-
-interface Attempt {
-  isMatch: boolean;
-  tookMs: number;
-}
-
-const sandbox = createContext({ work: undefined });
-const runWork = new Script('work()');
-
-/** `work` may be cut off between any two steps, by the limit or by the regex engine's own errors. */
-function runWithinLimit(work: () => void): void {
-  sandbox.work = work;
-  try {
-    runWork.runInContext(sandbox, { timeout: TIME_LIMIT_MS });
-  } catch {
-    // The caller sees from its own state how far the work got.
-  }
-}
-
-function attempt(regex: RegExp, reply: string): Attempt {
-  let result: Attempt = { isMatch: false, tookMs: TIME_LIMIT_MS };
-  runWithinLimit(() => {
-    const startMs = performance.now();
-    result = { isMatch: regex.test(reply), tookMs: performance.now() - startMs };
-  });
-  return result;
 }
 
 export class Matcher {

@@ -7,6 +7,7 @@ import type { Resolver } from '../../shared/dns/resolver.js';
 import { findPath, findSite, type Path, type Site } from '../../shared/egress/paths.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { NULL_QUEUE, parseQueueName, type QueueName } from '../../shared/message/queue-name.js';
+import { HOOK_QUEUE_SUFFIX } from '../../shared/records/log-hook.js';
 import { type Place, type RecordFormatter, renderPlace } from '../../shared/records/record.js';
 import { CustomProtocol } from '../custom/custom-protocol.js';
 import { MaildirProtocol } from '../maildir/maildir-protocol.js';
@@ -15,6 +16,7 @@ import type { Route, Way } from '../scheduled/route.js';
 import { routeKey, type SmtpPath } from '../smtp/smtp-path.js';
 import { SmtpProtocol } from '../smtp/smtp-protocol.js';
 import { StsPolicies } from '../tls/sts-policies.js';
+import { findWebhookRoute } from '../webhook/route.js';
 import type { Ports } from './ports.js';
 
 // Each write takes one of the four threads that the whole process has for files.
@@ -51,6 +53,7 @@ export class Egress {
   async findRoute(queue: string): Promise<Route> {
     const { live, diagnostics } = this.#ports;
     if (queue === NULL_QUEUE) return { config: live.config.queueRules.base, ways: 'discard', expiresAtMs: Infinity };
+    if (queue.endsWith(HOOK_QUEUE_SUFFIX)) return findWebhookRoute(queue, this.#ports, this.#queues);
     const lookups = new Lookups();
     let config: QueueConfig | undefined;
     try {

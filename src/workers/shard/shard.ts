@@ -28,7 +28,7 @@ export class Shard {
   #isStopped = false;
 
   constructor({ nodeId, index }: ShardIdentity, ports: Ports) {
-    const formatter = new RecordFormatter(nodeId);
+    const formatter = new RecordFormatter(nodeId, ports.live, ports.store);
     const fates = new Fates(ports, formatter);
     this.#index = index;
     this.#ports = ports;

@@ -98,7 +98,7 @@ class SmtpLink implements Link {
     const { config, ports } = this.#protocol.path;
     const { events } = ports.live;
     const entry = entries[0] as Entry;
-    let outcomes = await new Transaction(this.#session as Session, entry).run();
+    let outcomes = await new Transaction(this.#session as Session, entry, ports.live.classifier).run();
     if (events.has(REWRITE_EVENT))
       outcomes = await Promise.all(outcomes.map((outcome) => rewriteStatus(outcome, entry, events)));
     return [config.try_next_host_on_transport_error ? this.#offerNextHost(outcomes) : outcomes];

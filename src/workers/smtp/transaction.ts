@@ -1,4 +1,5 @@
 /** Sends one message on an open connection, and works out what became of each recipient. */
+import type { BounceClassifier } from '../../shared/bounces/classifier.js';
 import type { PathConfig } from '../../shared/config/path-config.js';
 import { describeError } from '../../shared/errors.js';
 import { wireAddress } from '../../shared/message/address.js';
@@ -44,6 +45,7 @@ function refusalFor8bit(entry: Entry, needsUtf8: boolean, extensions: ReadonlySe
 export class Transaction {
   readonly #session: Session;
   readonly #entry: Entry;
+  readonly #classifier: BounceClassifier;
   readonly #outcomes: Outcome[] = [];
   /** Recipients without an outcome, in order. */
   #undecided: string[];
@@ -51,7 +53,8 @@ export class Transaction {
   #isDotSent = false;
   #hasGuessedTooMany = false;
 
-  constructor(session: Session, entry: Entry) {
+  constructor(session: Session, entry: Entry, classifier: BounceClassifier) {
+    this.#classifier = classifier;
     this.#session = session;
     this.#entry = entry;
     this.#undecided = entry.recipients;
@@ -166,7 +169,7 @@ export class Transaction {
   // A bare 452 or 552 may as well mean a full mailbox, so that guess is made for one batch only.
   #mayRetryAtOnce(reply: Reply, isBatchFull: boolean): boolean {
     const refusal = joinLines(reply.code, reply.lines, null);
-    if (!meansTooManyRecipients(refusal)) return false;
+    if (!meansTooManyRecipients(refusal, this.#classifier)) return false;
     if (refusal.enhanced_code !== null || isBatchFull) return true;
     const isFirstGuess = !this.#hasGuessedTooMany;
     this.#hasGuessedTooMany = true;
@@ -176,7 +179,7 @@ export class Transaction {
   #refuse(recipients: string[], reply: Reply, command: string): void {
     if (reply.code === 421 || (reply.code === 503 && recipients.length > 0)) this.#session.isSpoiled = true;
     const refusal = joinLines(reply.code, reply.lines, command);
-    this.#decide(recipients, classifyRefusal(refusal), refusal);
+    this.#decide(recipients, classifyRefusal(refusal, this.#classifier), refusal);
   }
 
   #decideBroken(error: unknown): void {
