@@ -41,6 +41,19 @@ program
   .action(async (flags: ConfigFlags) => (await import('./commands/check.js')).check(flags));
 
 program
+  .command('passwd')
+  .description('add, change or remove a user; the password is asked for, or read from standard input')
+  .argument('<user>')
+  .option(...CONFIG_OPTION)
+  .option('--file <file>', "users file, in place of the config's")
+  .option('--relay', 'the user may send to any address, as a new one may by default')
+  .option('--no-relay', 'the user may send only what the listener domains allow')
+  .option('--authz <ids>', 'other authorization ids that the user may ask for, with commas between')
+  .option('--keep-password', 'change only the rights')
+  .option('--delete', 'remove the user')
+  .action(async (user: string, flags) => (await import('./commands/passwd.js')).passwd(user, flags));
+
+program
   .command('demo')
   .description('watch a real server deliver to make-believe providers; needs no config or network')
   .action(async () => (await import('./demo/demo.js')).runDemo());

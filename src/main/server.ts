@@ -12,16 +12,17 @@ import { type Database, openDatabase } from '../shared/spool/database.js';
 import { SpoolReader } from '../shared/spool/reader.js';
 import { systemClock } from '../shared/time/clock.js';
 import { finishesWithin } from '../shared/time/deadline.js';
+import { Logins } from './auth/logins.js';
 import { Signing } from './dkim/signing.js';
 import { loadConfiguredShaping } from './egress/shaping-loader.js';
 import { TrafficControl } from './egress/traffic-control.js';
 import { HttpListener } from './http/listener.js';
 import { Intake } from './intake/intake.js';
+import { prepareListeners } from './listeners.js';
 import { LogWriter } from './logs/log-writer.js';
 import { TaskPool } from './pool/task-pool.js';
 import { keepFixedSettings } from './reload.js';
 import { ShardSupervisor, type Supervision } from './shards/supervisor.js';
-import type { Service } from './smtp/client.js';
 import { SmtpListener } from './smtp/listener.js';
 import { lockSpool } from './spool/lock.js';
 import { SpoolClient } from './spool/spool-client.js';
@@ -91,8 +92,10 @@ export class Server {
     const intake = new Intake(this.#spool, this.#log, formatter, live, signing);
     this.#intake = intake;
     const queues = { reader, shards };
-    this.#http = new HttpListener({ live, intake, queues, resolver, diagnostics });
-    this.#listeners.push(...this.#services(config).map((service) => new SmtpListener(service)));
+    const logins = new Logins(live, systemClock);
+    this.#http = new HttpListener({ logins, live, intake, queues, resolver, diagnostics });
+    this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins })));
+    (await prepareListeners(this.#listeners, this.#http, live))();
     for (const listener of this.#listeners) await listener.listen(diagnostics);
     await this.#http.listen();
     // Mail is accepted while the URLs and lookups of the shaping are awaited, but none is sent without its limits.
@@ -114,13 +117,14 @@ export class Server {
   /** Every thread takes the new config and policy, or none does and this throws. Calls must not overlap. */
   async reload(wanted: Config): Promise<void> {
     const [config, needsRestart] = keepFixedSettings(this.live.config, wanted);
-    const commits = this.#services(config).map((service, index) => this.#listeners[index]?.prepare(service));
     const traffic = this.#traffic as TrafficControl;
     const shaping = await traffic.load(config);
-    commits.push(await this.live.prepare(config), () => traffic.install(shaping));
+    const http = this.#http as HttpListener;
+    const commit = await this.live.prepare(config, (next) => prepareListeners(this.#listeners, http, next));
     await Promise.all(this.shards.map((shard) => shard.ask('prepareReload', config)));
     const committed = this.shards.map((shard) => shard.ask('commitReload', shaping));
-    for (const commit of commits) commit?.();
+    commit();
+    traffic.install(shaping);
     await Promise.all(committed);
     if (needsRestart.length > 0) this.diagnostics.warn(`changes to ${needsRestart.join(', ')} need a restart`);
   }
@@ -129,11 +133,6 @@ export class Server {
   stop(): Promise<void> {
     this.#stopped ??= this.#stop();
     return this.#stopped;
-  }
-
-  #services({ smtp_listener: listeners, hostname }: Config): Service[] {
-    const intake = this.#intake as Intake;
-    return listeners.map((config) => ({ config, hostname: config.hostname ?? hostname, intake, live: this.live }));
   }
 
   async #stop(): Promise<void> {

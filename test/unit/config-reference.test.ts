@@ -5,12 +5,14 @@ import { expect, test } from 'vitest';
 import { signatureKeys } from '../../src/shared/config/dkim-config.js';
 import { dkimBaseKeys, dkimDomainKeys, dkimExtraKeys } from '../../src/shared/config/dkim-file.js';
 import { httpListenerKeys, smtpListenerKeys, traceHeaderKeys } from '../../src/shared/config/listener-config.js';
+import { listenerDomainKeys } from '../../src/shared/config/listener-domains.js';
 import { bounceMessageKeys, logKeys, perRecordKeys, webhookKeys } from '../../src/shared/config/log-config.js';
 import { pathKeys } from '../../src/shared/config/path-config.js';
 import { queueKeys } from '../../src/shared/config/queue-config.js';
 import { queuesFileKeys } from '../../src/shared/config/queues-file.js';
 import { dnsKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
 import { sourceKeys } from '../../src/shared/config/source-config.js';
+import { userKeys } from '../../src/shared/config/users-file.js';
 import { shapingOptionKeys } from '../../src/shared/shaping/options.js';
 
 const PAGE = new URL('../../docs/configuration.md', import.meta.url);
@@ -26,6 +28,8 @@ const TABLES = {
   smtpListenerKeys,
   traceHeaderKeys,
   httpListenerKeys,
+  userKeys,
+  listenerDomainKeys,
   queuesFileKeys,
   queueKeys,
   signatureKeys,

@@ -8,16 +8,16 @@ import { isUrl } from '../../shared/shaping/download.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
 import { checkDkimKeys } from '../dkim/check-keys.js';
 import { loadConfiguredShaping } from '../egress/shaping-loader.js';
-import { readTlsKeys } from '../tls-keys.js';
+import { checkListenerKeys } from '../tls/check-keys.js';
 
 export async function check(flags: ConfigFlags): Promise<void> {
   const config = loadConfig(flags);
-  for (const listener of config.smtp_listener) readTlsKeys(listener);
   const shaping = await loadConfiguredShaping(config);
   for (const warning of shaping.warnings) console.error(`warning: ${warning}`);
   const limiter = new SharedLimiter(createCellTable(1), 0, clock);
   const live = new Live(config, { clock, limiter, diagnostics: createDiagnostics('check', config.logLevel) });
   await live.prepare(config);
+  await checkListenerKeys(live);
   if (config.dkimRules !== undefined) await checkDkimKeys(config.dkimRules, live.keys);
   const files = [
     config.file,
@@ -26,6 +26,8 @@ export async function check(flags: ConfigFlags): Promise<void> {
     ...config.sources,
     ...config.dkim,
     ...config.bounce_rules.filter((name) => name !== BUILT_IN),
+    config.users,
+    ...config.listener_domains,
     config.policy,
   ].filter(Boolean);
   const verdict = files.length === 0 ? 'there is no shardpost.toml here, so the defaults apply' : files.join(', ');

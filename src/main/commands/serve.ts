@@ -6,7 +6,8 @@ import { type Server, startServer } from '../server.js';
 
 function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }: Server): string {
   const lines = addresses.map(({ host, port }) => `SMTP listening on ${formatEndpoint(host, port)}`);
-  lines.push(`HTTP listening on http://${formatEndpoint(http.host, http.port)}`);
+  const scheme = config.http_listener.use_tls ? 'https' : 'http';
+  lines.push(`HTTP listening on ${scheme}://${formatEndpoint(http.host, http.port)}`);
   lines.push(`Config:  ${config.file ?? 'none, so the defaults apply'}`);
   lines.push(`Spool:   ${config.spool.path} (${config.shards} ${config.shards === 1 ? 'shard' : 'shards'})`);
   lines.push(`Records: ${config.logs.path}`);

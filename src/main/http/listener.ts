@@ -1,4 +1,5 @@
 import type { AddressInfo } from 'node:net';
+import type { Server as TlsServer } from 'node:tls';
 import { type FastifyInstance, fastify } from 'fastify';
 import type { ListenAddress } from '../../shared/config/listener-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
@@ -6,8 +7,10 @@ import type { Resolver } from '../../shared/dns/resolver.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { Queues } from '../admin/rebind.js';
+import type { Logins } from '../auth/logins.js';
 import type { Intake } from '../intake/intake.js';
 import { listenOn } from '../listen.js';
+import { OLDEST_TLS, readTlsKeys } from '../tls/listener-keys.js';
 import { addEgressPathRoute } from './egress-path-route.js';
 import { HttpError } from './errors.js';
 import { addRebindRoute } from './rebind-route.js';
@@ -16,6 +19,7 @@ const REQUEST_TIMEOUT_MS = 60_000;
 
 export interface HttpServices {
   live: Live;
+  logins: Logins;
   intake: Intake;
   queues: Queues;
   resolver: Resolver;
@@ -27,8 +31,9 @@ export class HttpListener {
   readonly #listen: ListenAddress;
 
   constructor({ live, intake, queues, resolver, diagnostics }: HttpServices) {
-    const { listen, request_body_limit: bodyLimit } = live.config.http_listener;
-    const app = fastify({ bodyLimit, requestTimeout: REQUEST_TIMEOUT_MS });
+    const { listen, request_body_limit: bodyLimit, use_tls: usesTls } = live.config.http_listener;
+    const https = usesTls ? { handshakeTimeout: REQUEST_TIMEOUT_MS } : null;
+    const app = fastify({ bodyLimit, requestTimeout: REQUEST_TIMEOUT_MS, https });
     this.#app = app;
     this.#listen = listen;
     // A web page may post plain text to any address without asking, but not JSON.
@@ -55,6 +60,14 @@ export class HttpListener {
   get address(): ListenAddress {
     const { address, port } = this.#app.server.address() as AddressInfo;
     return { host: address, port };
+  }
+
+  /** Reads the TLS keys that `next` names, or throws. They are used once the returned function is called. */
+  async prepare({ config, keys }: Live): Promise<() => void> {
+    if (!config.http_listener.use_tls) return (): void => {};
+    const tlsKeys = await readTlsKeys(config.http_listener, config.hostname, keys);
+    const server = this.#app.server as unknown as TlsServer;
+    return (): void => server.setSecureContext({ ...tlsKeys, minVersion: OLDEST_TLS });
   }
 
   async listen(): Promise<void> {

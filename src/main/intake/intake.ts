@@ -8,6 +8,7 @@ import { systemClock } from '../../shared/time/clock.js';
 import { finishesWithin } from '../../shared/time/deadline.js';
 import type { Signing } from '../dkim/signing.js';
 import type { LogWriter } from '../logs/log-writer.js';
+import { handlingOf, type IncomingReport, reportRecords } from '../reports/records.js';
 import type { SpoolClient } from '../spool/spool-client.js';
 import { ByteBudget } from './byte-budget.js';
 import { Processing } from './processing.js';
@@ -21,6 +22,10 @@ type Done = (result: Entry[] | Refusal) => void;
 
 function timedOut(stage: string): Refusal {
   return new Refusal(451, `4.4.5 data_processing_timeout exceeded (${stage})`);
+}
+
+function notStored(): Refusal {
+  return new Refusal(451, '4.3.0 the message could not be stored');
 }
 
 /** The one way in for mail: it splits a submission into messages, stores them as one, and logs their reception. */
@@ -97,10 +102,29 @@ export class Intake {
     );
   }
 
-  #store({ origin, content }: Submission, entries: Entry[], done: Done): void {
+  /** A report's records may be all that is kept of it, so they are synced before it is answered. */
+  #storeReport({ origin, content }: Submission, report: IncomingReport, entries: Entry[], done: Done): void {
+    const queued = entries.filter((entry) => handlingOf(report, entry) !== 'LogThenDrop');
+    const deadlineMs = (entries[0] as Entry).createdAtMs + origin.timeoutMs;
+    const log = async (): Promise<void> => {
+      const records = entries.map((entry) => reportRecords(this.#formatter, report, entry, origin.place, Date.now()));
+      const synced = new Promise<void>((resolve) => this.#log.writeAndSync(Buffer.from(records.join('')), resolve));
+      const isInTime = await finishesWithin(systemClock, deadlineMs - Date.now(), synced);
+      done(isInTime || queued.length > 0 ? entries : timedOut('log'));
+    };
+    if (queued.length === 0) return void log();
+    this.#spool.store(pack(queued, content.data), deadlineMs, (result) => {
+      if (result === 'failed') return done(notStored());
+      return result === 'timed out' ? done(timedOut('spool')) : void log();
+    });
+  }
+
+  #store(submission: Submission, entries: Entry[], done: Done): void {
+    if (submission.report !== undefined) return this.#storeReport(submission, submission.report, entries, done);
+    const { origin, content } = submission;
     const deadlineMs = (entries[0] as Entry).createdAtMs + origin.timeoutMs;
     this.#spool.store(pack(entries, content.data), deadlineMs, (result) => {
-      if (result === 'failed') return done(new Refusal(451, '4.3.0 the message could not be stored'));
+      if (result === 'failed') return done(notStored());
       if (result === 'timed out') return done(timedOut('spool'));
       const nowMs = Date.now();
       for (const entry of entries) {

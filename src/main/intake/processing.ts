@@ -39,14 +39,16 @@ export class Processing {
     this.#events = live.events;
     this.#rules = live.config.queueRules;
     this.#queueConfigs = live.queueConfigs;
-    this.#dkimRules = live.config.dkimRules;
+    // A stranger could otherwise have any From address signed.
+    this.#dkimRules = submission.isInbound ? undefined : live.config.dkimRules;
     this.#signing = signing;
   }
 
   run(whole: Entry): Maybe<Entry[] | Refusal> {
     const draft = this.#draftOf(whole);
     return andThen(this.#emit('smtp_server_data', draft), (refused) => {
-      const refusal = refused ?? applyHeaderRules(draft, this.#rules);
+      // A report belongs to no tenant, and the default one may demand a login.
+      const refusal = refused ?? (this.#submission.report ? undefined : applyHeaderRules(draft, this.#rules));
       if (refusal !== undefined) return refusal;
       const changed = draft.finish();
       const groups = groupRecipients(changed.recipients, this.#submission.origin.batchesByDomain);

@@ -3,6 +3,7 @@ import { type Entry, NO_BYTES } from '../../shared/message/entry.js';
 import { isAsciiText } from '../../shared/net/domain.js';
 import type { ConnectionMeta } from '../../shared/policy/connection-meta.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
+import type { IncomingReport } from '../reports/records.js';
 import type { Parcel } from '../spool/spool-client.js';
 import type { Content } from './content.js';
 import type { TraceHeaders } from './trace-headers.js';
@@ -22,6 +23,10 @@ export interface Submission {
   origin: Origin;
   sender: string;
   recipients: string[];
+  /** Set if it is a bounce or complaint that a recipient's domain logs. */
+  report?: IncomingReport;
+  /** It comes from a client that may not relay, for a domain that takes mail from anyone. */
+  isInbound?: boolean;
   content: Content;
 }
 

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { andThen, type Maybe } from '../../shared/maybe.js';
+import type { Maybe } from '../../shared/maybe.js';
 import { NO_BYTES } from '../../shared/message/entry.js';
 import { DataEndFinder, END_MARK_BYTES } from './data-end.js';
 import { withDirectReads } from './direct-reads.js';
@@ -24,7 +24,6 @@ export class BulkConnection {
   #isOverBudget = false;
   #isProcessing = false;
   #hasClientEnded = false;
-  #isTurnedAway = false;
 
   constructor(accepted: Socket, session: Session, onClosed: () => void) {
     const { config, intake } = session.service;
@@ -47,7 +46,7 @@ export class BulkConnection {
       this.#state = 'closed';
       onClosed();
     });
-    this.#sendWhenReady(andThen(session.greet(), (greeting) => this.#noteGreeting(greeting)));
+    this.#sendWhenReady(session.greet());
     this.#process();
   }
 
@@ -128,11 +127,6 @@ export class BulkConnection {
     this.#process();
   };
 
-  #noteGreeting(greeting: Reply): Reply {
-    this.#isTurnedAway = greeting.code !== 220;
-    return greeting;
-  }
-
   #sendWhenReady(answer: Maybe<Reply>): void {
     if (!(answer instanceof Promise)) return this.#send(answer);
     this.#state = 'answering';
@@ -142,7 +136,7 @@ export class BulkConnection {
   #send(answer: Reply): void {
     this.#output += answer.wire;
     if (answer.code === 354) this.#state = 'data';
-    else if (endsSession(answer) || this.#isTurnedAway) this.#state = 'closed';
+    else if (endsSession(answer) || this.#session.isTurnedAway) this.#state = 'closed';
   }
 
   // While we are the ones not reading, the client is not idle.

@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { SMTPServer } from 'smtp-server';
 import { SMTPConnection } from 'smtp-server/lib/smtp-connection.js';
+import type { SessionConfig } from '../../shared/config/listener-config.js';
 import { andThen } from '../../shared/maybe.js';
-import type { TlsKeys } from '../tls-keys.js';
-import type { Service } from './client.js';
+import { OLDEST_TLS, type TlsKeys } from '../tls/listener-keys.js';
 import { MessageBuffer } from './message-buffer.js';
 import type { Reply } from './reply.js';
 import type { Session } from './session.js';
@@ -12,14 +12,16 @@ import type { Session } from './session.js';
 type Handler = (command: Buffer, done: () => void) => void;
 
 /** smtp-server's settings for a listener. It never listens itself: the listener hands it sockets. */
-export function createLibraryServer({ config, hostname }: Service, keys: TlsKeys | undefined): SMTPServer {
+export function createLibraryServer(config: SessionConfig, hostname: string, keys: TlsKeys): SMTPServer {
   return new SMTPServer({
     ...keys,
     name: hostname,
     logger: false,
     authOptional: true,
     disableReverseLookup: true,
-    minVersion: 'TLSv1.2',
+    minVersion: OLDEST_TLS,
+    requestCert: keys.ca !== undefined,
+    rejectUnauthorized: keys.ca !== undefined,
     socketTimeout: config.client_timeout,
     maxCommandLength: Math.max(config.line_length_hard_limit, 16 * 1024),
   });
@@ -31,16 +33,14 @@ export function createLibraryServer({ config, hostname }: Service, keys: TlsKeys
  */
 export class HardenedConnection extends SMTPConnection {
   readonly #session: Session;
-  readonly #message: MessageBuffer;
   readonly #onClosed: () => void;
+  #message: MessageBuffer | undefined;
   #isStoring = false;
 
   constructor(server: SMTPServer, socket: Socket, session: Session, onClosed: () => void) {
     super(server, socket);
-    const { config, intake } = session.service;
     this.#session = session;
     this.#onClosed = onClosed;
-    this.#message = new MessageBuffer(intake.budget, config.max_message_size, () => this.#setOverBudget(false));
     // A reset or a failed handshake ends only this connection.
     this.on('error', () => socket.destroy());
     this.init();
@@ -61,24 +61,23 @@ export class HardenedConnection extends SMTPConnection {
     void andThen(this.#session.greet(), (greeting) => {
       this._ready = true;
       this.#reply(greeting);
-      if (greeting.code !== 220) this.close();
     });
   }
 
   override _getHandler(verb: string): Handler {
     // The session knows whether EHLO was said, and has its own reply if not.
     this.hostNameAppearsAs ||= 'unknown';
-    const offersTls = this.#session.service.config.tls_certificate !== undefined;
-    return verb === 'STARTTLS' && offersTls ? this.handler_STARTTLS : this.#answer;
+    return verb === 'STARTTLS' && this.#session.takesStartTls ? this.handler_STARTTLS : this.#answer;
   }
 
   override upgrade(callback: () => void): void {
     super.upgrade(callback, () => {
       const socket = this._socket as TLSSocket;
+      const subject = Object.entries(socket.getPeerCertificate().subject ?? {});
       this.#session.secure({
         cipher: socket.getCipher().standardName,
         version: socket.getProtocol() ?? '',
-        peerSubject: [],
+        peerSubject: subject.flatMap(([field, values]) => [values].flat().map((value) => `${field}=${value}`)),
       });
     });
   }
@@ -95,7 +94,7 @@ export class HardenedConnection extends SMTPConnection {
   }
 
   override _onClose(): void {
-    if (!this.#isStoring) this.#message.release();
+    if (!this.#isStoring) this.#message?.release();
     super._onClose();
     this.#onClosed();
   }
@@ -103,25 +102,35 @@ export class HardenedConnection extends SMTPConnection {
   readonly #answer: Handler = (command, done): void => {
     void andThen(this.#session.command(command.toString()), (answer) => {
       if (answer.code === 354) this.#readData();
+      if (answer.code === 220) this.#followXclient();
       this.#reply(answer);
       done();
     });
   };
 
+  /** The client that the proxy named may have other keys and time-outs. */
+  #followXclient(): void {
+    this._server = this.#session.service.library();
+    this._socket.setTimeout(this.#session.service.config.client_timeout);
+  }
+
   #readData(): void {
     const parser = this._parser;
     if (parser === false) return;
+    const { config, intake } = this.#session.service;
+    const message = new MessageBuffer(intake.budget, config.max_message_size, () => this.#setOverBudget(false));
+    this.#message = message;
     const stream = parser.startDataMode();
     this._dataStream = stream;
     stream.on('data', (chunk: Buffer) => {
-      if (!this.#message.add(chunk)) this.#setOverBudget(true);
+      if (!message.add(chunk)) this.#setOverBudget(true);
     });
     stream.on('end', () => {
       this.#isStoring = true;
-      this.#session.message(this.#message.view(0), false, (answer) => {
+      this.#session.message(message.view(0), false, (answer) => {
         this.#isStoring = false;
         this._dataStream = false;
-        this.#message.release();
+        message.release();
         this.#reply(answer);
         if (this.#session.service.intake.isStopping) this.stop();
         parser.continue();
@@ -139,6 +148,6 @@ export class HardenedConnection extends SMTPConnection {
 
   #reply({ code, lines }: Reply): void {
     super.send(code, lines, false);
-    if (code === 221) this.close();
+    if (code === 221 || this.#session.isTurnedAway) this.close();
   }
 }

@@ -1,26 +1,40 @@
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
-import type { SMTPServer } from 'smtp-server';
-import type { ListenAddress } from '../../shared/config/listener-config.js';
+import type { ListenAddress, SmtpListenerConfig } from '../../shared/config/listener-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
+import type { Live } from '../../shared/policy/live.js';
 import { listenOn } from '../listen.js';
-import { readTlsKeys } from '../tls-keys.js';
 import { BulkConnection } from './bulk-connection.js';
-import { clientOf, type Service } from './client.js';
-import { createLibraryServer, HardenedConnection } from './hardened-connection.js';
+import { type Client, clientOf, proxiedClient } from './client.js';
+import { HardenedConnection } from './hardened-connection.js';
+import { readProxyHeader } from './proxy-header.js';
+import type { Reply } from './reply.js';
+import { type Backend, prepareServices, type Service } from './services.js';
 import { Session } from './session.js';
 
-/** One SMTP port. Relay hosts get the bulk connection unless TLS is on offer; everyone else gets the hardened one. */
+interface Connection {
+  /** Ends the session politely. */
+  stop(): void;
+  drop(): void;
+}
+
+function turnAway(socket: Socket, { wire }: Reply): void {
+  const close = (): void => void socket.destroy();
+  socket.on('error', close).end(wire, close);
+}
+
+/** One SMTP port. Relay hosts get the bulk connection unless TLS or a proxy is involved; others get the hardened one. */
 export class SmtpListener {
-  #service: Service;
+  readonly #backend: Backend;
   readonly #server: Server;
-  #library: SMTPServer;
-  readonly #connections = new Set<BulkConnection | HardenedConnection>();
+  readonly #connections = new Set<Connection>();
+  #listen!: ListenAddress;
+  #serviceAt!: Service['at'];
   #onEmpty: (() => void) | undefined;
 
-  constructor(service: Service) {
-    this.#service = service;
-    this.#library = createLibraryServer(service, readTlsKeys(service.config));
+  /** It must be given settings with `prepare` before it listens. */
+  constructor(backend: Backend) {
+    this.#backend = backend;
     this.#server = createServer({ noDelay: true, pauseOnConnect: true }, (socket) => this.#accept(socket));
   }
 
@@ -30,16 +44,16 @@ export class SmtpListener {
   }
 
   /** Checks new settings, or throws. Sessions that begin after the returned function is called use them. */
-  prepare(service: Service): () => void {
-    const library = createLibraryServer(service, readTlsKeys(service.config));
+  async prepare(config: SmtpListenerConfig, next: Live): Promise<() => void> {
+    const serviceAt = await prepareServices(config, next.config.hostname, next.keys, this.#backend);
     return (): void => {
-      this.#service = service;
-      this.#library = library;
+      this.#listen = config.listen;
+      this.#serviceAt = serviceAt;
     };
   }
 
   async listen(diagnostics: Diagnostics): Promise<void> {
-    await listenOn(this.#server, this.#service.config.listen);
+    await listenOn(this.#server, this.#listen);
     this.#server.on('error', (error) => diagnostics.error(`cannot accept an SMTP connection: ${error.message}`));
   }
 
@@ -58,22 +72,42 @@ export class SmtpListener {
   }
 
   #accept(socket: Socket): void {
-    const { config } = this.#service;
     const client = clientOf(socket);
-    const session = new Session(this.#service, client);
-    if (this.#connections.size >= config.max_connections) {
-      const close = (): void => void socket.destroy();
-      socket.on('error', close).end(session.goodbye('too many concurrent sessions. Try later').wire, close);
-      return;
+    const service = this.#serviceAt(client);
+    if (this.#connections.size >= service.config.max_connections) {
+      turnAway(socket, new Session(service, client).goodbye('too many concurrent sessions. Try later'));
+    } else if (service.config.require_proxy_protocol) void this.#acceptProxied(socket, service, client);
+    else this.#open(socket, service, client, true);
+  }
+
+  async #acceptProxied(socket: Socket, service: Service, proxy: Client): Promise<void> {
+    const drop = (): void => void socket.destroy();
+    const waiting: Connection = { stop: drop, drop };
+    this.#connections.add(waiting);
+    const header = await readProxyHeader(socket.on('error', drop), service.config.client_timeout);
+    this.#forget(waiting);
+    if (socket.destroyed) return;
+    if (header === undefined) {
+      const why = `4.7.0 ${service.hostname} a PROXY protocol header must come first`;
+      return turnAway(socket, new Session(service, proxy).refuse(421, why));
     }
-    const onClosed = (): void => {
-      this.#connections.delete(connection);
-      if (this.#connections.size === 0) this.#onEmpty?.();
-    };
-    const isBulk = config.tls_certificate === undefined && cidrsContain(config.relay_hosts, client.address);
-    const connection = isBulk
+    const client = header.ends === undefined ? proxy : proxiedClient(proxy, header.ends);
+    this.#open(socket, service.at(client), client, false);
+  }
+
+  #open(socket: Socket, service: Service, client: Client, isUnread: boolean): void {
+    const { config, offersTls } = service;
+    const session = new Session(service, client);
+    const onClosed = (): void => this.#forget(connection);
+    const isBulk = isUnread && !offersTls && !config.allow_xclient && cidrsContain(config.relay_hosts, client.address);
+    const connection: Connection = isBulk
       ? new BulkConnection(socket, session, onClosed)
-      : new HardenedConnection(this.#library, socket, session, onClosed);
+      : new HardenedConnection(service.library(), socket, session, onClosed);
     this.#connections.add(connection);
+  }
+
+  #forget(connection: Connection): void {
+    this.#connections.delete(connection);
+    if (this.#connections.size === 0) this.#onEmpty?.();
   }
 }

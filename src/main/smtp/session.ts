@@ -1,23 +1,23 @@
 import { andThen, type Maybe } from '../../shared/maybe.js';
-import { isMailbox } from '../../shared/message/address.js';
-import { cidrsContain } from '../../shared/net/cidr.js';
-import { formatEndpoint } from '../../shared/net/endpoint.js';
-import type { ConnectionMeta } from '../../shared/policy/connection-meta.js';
 import { describeValue, IGNORE, type Reader } from '../../shared/policy/events.js';
 import { Address } from '../../shared/policy/message.js';
 import { joinLines } from '../../shared/smtp/response.js';
 import { checkContent, tooBig } from '../intake/content.js';
 import { Refusal, refusalFor } from '../intake/refusal.js';
 import type { Origin } from '../intake/submission.js';
-import { type Client, describeClient, metaOf, type Service } from './client.js';
-import { parsePathCommand } from './path-command.js';
+import { Authentication } from './authentication.js';
+import { Caller } from './caller.js';
+import { type Client, proxiedClient } from './client.js';
+import { parseRecipient, parseSender } from './path-command.js';
+import { checkMessage, checkRecipient } from './relay-rules.js';
 import { accepted, type Reply, reply } from './reply.js';
+import type { Service } from './services.js';
+import { parseXclient } from './xclient.js';
 
 const OK = reply(250, '2.0.0 OK');
 const SENDER_OK = reply(250, '2.1.0 OK');
 const RECIPIENT_OK = reply(250, '2.1.5 OK');
 const START_DATA = reply(354, 'Send the message, and end it with CRLF.CRLF');
-const MAIL_PARAMETER = /^(?:SIZE=\d{1,20}|BODY=(?:7BIT|8BITMIME)|SMTPUTF8|AUTH=.*)$/;
 const MOST_UNKNOWN_COMMANDS = 20;
 
 function readExtensions(returned: unknown): string[] | undefined {
@@ -28,11 +28,10 @@ function readExtensions(returned: unknown): string[] | undefined {
 
 /** The rules of an SMTP session (RFC 5321), apart from reading and writing. Both kinds of connection answer with it. */
 export class Session {
-  readonly service: Service;
-  readonly #client: Client;
-  readonly #meta: ConnectionMeta;
-  readonly #mayRelay: boolean;
-  #origin: Origin | undefined;
+  /** The last greeting was a refusal, so the connection must close. */
+  isTurnedAway = false;
+  #caller: Caller;
+  #auth: Authentication;
   #sender: string | undefined;
   #recipients: string[] = [];
   #recipientsSoFar = 0;
@@ -41,23 +40,33 @@ export class Session {
   #command: string | null = null;
 
   constructor(service: Service, client: Client) {
-    this.service = service;
-    this.#client = client;
-    this.#meta = metaOf(service, client);
-    this.#mayRelay = cidrsContain(service.config.relay_hosts, client.address);
+    this.#caller = new Caller(service, client);
+    this.#auth = new Authentication(this.#caller);
   }
 
-  /** Any reply but 220 ends the session. */
+  /** XCLIENT can change it. */
+  get service(): Service {
+    return this.#caller.service;
+  }
+
+  get takesStartTls(): boolean {
+    return this.service.offersTls && !this.#auth.isWaiting;
+  }
+
   greet(): Maybe<Reply> {
     const greeting = (): Reply => reply(220, `${this.service.hostname} ${this.service.config.banner}`);
-    return (
+    const answer =
       this.#unavailable() ??
-      this.#ifPolicyAgrees('smtp_server_connection_accepted', () => [this.#meta], IGNORE, greeting)
-    );
+      this.#ifPolicyAgrees('smtp_server_connection_accepted', () => [this.#caller.meta], IGNORE, greeting);
+    return andThen(answer, (given) => {
+      this.isTurnedAway = given.code !== 220;
+      return given;
+    });
   }
 
   /** A reply of 354 asks the connection to read a message and pass it to `message`. */
   command(line: string): Maybe<Reply> {
+    if (this.#auth.isWaiting) return this.#authReply(this.#auth.respond(line));
     const limit = this.service.config.line_length_hard_limit;
     if (line.length * 3 > limit && Buffer.byteLength(line) > limit) return this.lineTooLong();
     const space = line.indexOf(' ');
@@ -74,6 +83,11 @@ export class Session {
       case 'EHLO':
       case 'HELO':
         return this.#hello(verb, argument);
+      case 'AUTH':
+        if (!this.service.offersTls && this.#caller.client.tls === undefined) return this.#unknown(verb);
+        return this.#authReply(this.#auth.begin(argument, this.#sender !== undefined));
+      case 'XCLIENT':
+        return this.service.config.allow_xclient ? this.#xclient(argument) : this.#unknown(verb);
       case 'RSET':
         this.#reset();
         return OK;
@@ -97,23 +111,20 @@ export class Session {
     if (unavailable !== undefined) return finish(unavailable);
     const content = data === undefined ? tooBig() : checkContent(data, isStuffed, config);
     if (content instanceof Refusal) return finish(this.refuse(content.code, content.text));
-    const submission = {
-      origin: this.#origin as Origin,
-      sender: this.#sender ?? '',
-      recipients: this.#recipients,
-      content,
-    };
+    const caller = this.#caller;
+    const sender = this.#sender ?? '';
+    const recipients = this.#recipients;
+    const report = checkMessage(caller, sender, recipients, content.data);
+    if (report instanceof Refusal) return finish(this.refuse(report.code, report.text));
+    const isInbound = !caller.mayRelayFrom(sender);
+    const submission = { origin: caller.origin as Origin, sender, recipients, content, report, isInbound };
     intake.submit(submission, (result) =>
       finish(result instanceof Refusal ? this.refuse(result.code, result.text) : accepted(result.map(({ id }) => id))),
     );
   }
 
-  /** RFC 3207 §4.2: all that the client said in clear text is forgotten. */
   secure(tls: NonNullable<Client['tls']>): void {
-    this.#client.tls = tls;
-    this.#meta.setMeta('tls_cipher', tls.cipher);
-    this.#meta.setMeta('tls_protocol_version', tls.version);
-    this.#origin = undefined;
+    this.#caller.secure(tls);
     this.#reset();
   }
 
@@ -130,66 +141,70 @@ export class Session {
   /** Logs a rejection, and returns its reply. */
   refuse(code: number, text: string, recipients: string[] = this.#recipients, command = this.#command): Reply {
     const answer = reply(code, text);
-    const { place } =
-      this.#origin ?? describeClient(this.service, this.#client, this.#meta, { verb: 'EHLO', name: '' });
-    const envelope = { sender: this.#sender ?? '', recipients, meta: this.#meta.toString() };
+    const { place, meta } = this.#caller;
+    const envelope = { sender: this.#sender ?? '', recipients, meta: meta.toString() };
     this.service.intake.logRejection(envelope, joinLines(code, answer.lines, command), place);
     return answer;
   }
 
   #hello(verb: 'EHLO' | 'HELO', name: string): Maybe<Reply> {
-    const { config, hostname } = this.service;
     if (name === '' || name.length > 255 || /\p{Cc}/u.test(name))
       return this.refuse(501, `5.5.4 ${verb} needs your host name`);
     this.#reset();
-    const extensions = ['PIPELINING', 'ENHANCEDSTATUSCODES', '8BITMIME', 'SMTPUTF8', `SIZE ${config.max_message_size}`];
-    if (config.tls_certificate !== undefined && this.#client.tls === undefined) extensions.push('STARTTLS');
-    const args = (): unknown[] => [name, this.#meta, verb === 'EHLO' ? [...extensions] : []];
+    const { extensions, meta } = this.#caller;
+    const args = (): unknown[] => [name, meta, verb === 'EHLO' ? [...extensions] : []];
     return this.#ifPolicyAgrees('smtp_server_ehlo', args, readExtensions, (offered = extensions) => {
-      this.#meta.setMeta('ehlo_domain', name);
-      this.#origin = describeClient(this.service, this.#client, this.#meta, { verb, name });
-      return reply(250, hostname, ...(verb === 'EHLO' ? offered : []));
+      this.#caller.introduce({ verb, name });
+      return reply(250, this.service.hostname, ...(verb === 'EHLO' ? offered : []));
     });
   }
 
+  #authReply(answer: Maybe<Reply | Refusal>): Maybe<Reply> {
+    // The rest of the line may be a password.
+    return andThen(answer, (given) =>
+      given instanceof Refusal ? this.refuse(given.code, given.text, [], 'AUTH') : given,
+    );
+  }
+
+  /** The session starts again as another client's. Only its TLS stays. */
+  #xclient(argument: string): Maybe<Reply> {
+    if (this.#sender !== undefined) return this.refuse(503, '5.5.1 XCLIENT is not permitted during a transaction');
+    const stated = parseXclient(argument);
+    if (stated instanceof Refusal) return this.refuse(stated.code, stated.text);
+    const client = proxiedClient(this.#caller.client, stated);
+    this.#caller = new Caller(this.service.at(client), client);
+    this.#auth = new Authentication(this.#caller);
+    return this.greet();
+  }
+
   #mail(argument: string): Maybe<Reply> {
-    if (this.#origin === undefined) return this.refuse(503, '5.5.0 EHLO must come first');
+    const { origin, client, meta, service } = this.#caller;
+    if (origin === undefined) return this.refuse(503, '5.5.0 EHLO must come first');
     if (this.#sender !== undefined)
       return this.refuse(503, '5.5.0 MAIL FROM was given already; use RSET to start again');
-    const path = parsePathCommand(argument, 'FROM:');
-    if (path === undefined || (path.address !== '' && !isMailbox(path.address))) {
-      return this.refuse(501, '5.1.7 invalid sender address');
-    }
-    for (const parameter of path.parameters) {
-      if (!MAIL_PARAMETER.test(parameter)) return this.refuse(555, '5.5.4 unsupported MAIL parameter');
-      // RFC 1870 §6.1.
-      if (parameter.startsWith('SIZE=') && Number(parameter.slice(5)) > this.service.config.max_message_size) {
-        return this.refuse(tooBig().code, tooBig().text);
-      }
-    }
+    if (service.config.tls_required_client_ca !== undefined && client.tls === undefined)
+      return this.refuse(530, '5.7.0 STARTTLS with a client certificate must come first');
+    const sender = parseSender(argument, service.config.max_message_size);
+    if (sender instanceof Refusal) return this.refuse(sender.code, sender.text);
     const accept = (): Reply => {
-      this.#sender = path.address;
+      this.#sender = sender;
       return SENDER_OK;
     };
     return (
       this.#unavailable() ??
-      this.#ifPolicyAgrees('smtp_server_mail_from', () => [new Address(path.address), this.#meta], IGNORE, accept)
+      this.#ifPolicyAgrees('smtp_server_mail_from', () => [new Address(sender), meta], IGNORE, accept)
     );
   }
 
   #rcpt(argument: string): Maybe<Reply> {
     const { config, hostname } = this.service;
     if (this.#sender === undefined) return this.refuse(503, '5.5.0 MAIL FROM must come first');
-    const path = parsePathCommand(argument, 'TO:');
-    // RFC 5321 §4.1.1.3: the postmaster needs no domain.
-    const address =
-      path?.address.toLowerCase() === 'postmaster' ? `${path.address}@${hostname}` : (path?.address ?? '');
-    if (path === undefined || !isMailbox(address)) return this.refuse(501, '5.1.3 invalid recipient address', []);
+    const path = parseRecipient(argument, hostname);
+    if (path === undefined) return this.refuse(501, '5.1.3 invalid recipient address', []);
+    const { address } = path;
     if (path.parameters.length > 0) return this.refuse(555, '5.5.4 unsupported RCPT parameter', [address]);
-    if (!this.#mayRelay) {
-      const client = formatEndpoint(this.#client.address, this.#client.port);
-      return this.refuse(550, `5.7.1 relaying not permitted for ${client}`, [address]);
-    }
+    const refusal = checkRecipient(this.#caller, this.#sender, address, this.#recipients);
+    if (refusal !== undefined) return this.refuse(refusal.code, refusal.text, [address]);
     if (this.#recipients.length >= config.max_recipients_per_message) {
       return this.refuse(452, '4.5.3 too many recipients', [address]);
     }
@@ -203,9 +218,8 @@ export class Session {
       this.#recipients.push(address);
       return RECIPIENT_OK;
     };
-    return this.#ifPolicyAgrees('smtp_server_rcpt_to', () => [new Address(address), this.#meta], IGNORE, accept, [
-      address,
-    ]);
+    const args = (): unknown[] => [new Address(address), this.#caller.meta];
+    return this.#ifPolicyAgrees('smtp_server_rcpt_to', args, IGNORE, accept, [address]);
   }
 
   #ifPolicyAgrees<T>(

@@ -8,6 +8,7 @@ import { OperatorError } from '../errors.js';
 import { MAX_THREADS } from '../limits/cell-table.js';
 import type { QueueRules } from '../queues/rules.js';
 import { isUrl } from '../shaping/download.js';
+import { type Access, loadAccess } from './access.js';
 import { loadDkimRules } from './dkim-file.js';
 import { locateLogFiles } from './log-config.js';
 import { type PathConfig, pathConfigSchema } from './path-config.js';
@@ -30,7 +31,7 @@ export interface ConfigFlags {
 }
 
 /** Everything that the files and the environment say. It is plain data, so it can be handed to a thread. */
-export interface Config extends ServerConfig {
+export interface Config extends ServerConfig, Access {
   /** The file that it came from, if any. */
   file: string | undefined;
   hostname: string;
@@ -57,9 +58,13 @@ function readPolicy(file: string): PolicySource {
   return { file, text: decodeText(file, readBytes(file)) };
 }
 
+export function findConfigFile(flags: ConfigFlags, env: NodeJS.ProcessEnv): string | undefined {
+  return flags.config ?? (env.SHARDPOST_CONFIG || (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined));
+}
+
 /** A flag beats a variable, which beats the file. Paths are relative to the file that holds them. */
 export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = process.env): Config {
-  const file = flags.config ?? (env.SHARDPOST_CONFIG || (existsSync(DEFAULT_FILE) ? DEFAULT_FILE : undefined));
+  const file = findConfigFile(flags, env);
   const settings = validate(serverSchema, file === undefined ? {} : readDataFile(file), file ?? '');
   const locate = (path: string): string => resolve(dirname(file ?? '.'), path);
   const queues = settings.queues.map(locate);
@@ -81,11 +86,7 @@ export function loadConfig(flags: ConfigFlags = {}, env: NodeJS.ProcessEnv = pro
     spool: { ...settings.spool, path: resolve(env.SHARDPOST_SPOOL_DIR || locate(settings.spool.path)) },
     ...locateLogFiles(settings, locate),
     bounceRules: loadBounceRules(settings.bounce_rules, locate),
-    smtp_listener: settings.smtp_listener.map((listener) => ({
-      ...listener,
-      tls_certificate: listener.tls_certificate && locate(listener.tls_certificate),
-      tls_private_key: listener.tls_private_key && locate(listener.tls_private_key),
-    })),
+    ...loadAccess(settings, dirname(file ?? '.')),
     dkim: settings.dkim.map(locate),
     dkimRules: loadDkimRules(settings.dkim.map(locate)),
     queues,

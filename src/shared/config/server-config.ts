@@ -4,7 +4,7 @@ import type { z } from 'zod';
 import { BUILT_IN } from '../bounces/rules-file.js';
 import { parseEndpoint } from '../net/endpoint.js';
 import { shapingOptionKeys } from '../shaping/options.js';
-import { httpListenerKeys, type ListenAddress, smtpListenerSchema } from './listener-config.js';
+import { httpListenerSchema, type ListenAddress, smtpListenerSchema } from './listener-config.js';
 import { bounceMessageKeys, logsSchema, webhooks } from './log-config.js';
 import { key, optionalKey, table } from './table.js';
 import { duration, flag, hostName, integer, list, reserve, scalar, text, timeout } from './values.js';
@@ -39,6 +39,8 @@ export const serverKeys = {
   sources: key(list(text), [], 'Files of sources and pools. Later ones are laid over earlier ones.'),
   dkim: key(list(text), [], '[DKIM files](dkim.md). Later ones are laid over earlier ones.'),
   bounce_rules: key(list(text), [BUILT_IN], 'Files of bounce rules, tried in order. `builtin` stands for our own.'),
+  users: optionalKey(text, 'The file of users who may log in, which `shardpost passwd` maintains.'),
+  listener_domains: key(list(text), [], 'Listener domains files. Later ones are laid over earlier ones.'),
   max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
   shutdown_timeout: key(duration, '30s', 'How long deliveries in progress may take to finish after SIGTERM.'),
   shaping_options: table(shapingOptionKeys).prefault({}),
@@ -48,7 +50,7 @@ export const serverKeys = {
   bounce_messages: table(bounceMessageKeys).prefault({}),
   dns: table(dnsKeys).prefault({}),
   smtp_listener: list(smtpListenerSchema).prefault([{}]),
-  http_listener: table(httpListenerKeys).prefault({}),
+  http_listener: httpListenerSchema.prefault({}),
 };
 
 export const serverSchema = table(serverKeys);

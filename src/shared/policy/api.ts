@@ -15,6 +15,9 @@ import type { EventHandlers, MemoizeOptions, Mta } from './types.js';
 const MOST_HANDLERS: Record<keyof EventHandlers, number> = {
   smtp_server_connection_accepted: Infinity,
   smtp_server_ehlo: Infinity,
+  smtp_server_auth_plain: 1,
+  http_server_validate_auth_basic: 1,
+  http_server_validate_auth_bearer: 1,
   smtp_server_mail_from: Infinity,
   smtp_server_rcpt_to: Infinity,
   smtp_server_data: Infinity,

@@ -48,8 +48,11 @@ export class Live {
     return this.config.queueRules.hasOverallRates || this.events.has('throttle_insert_ready_queue');
   }
 
-  /** Loads the config's policy, or throws. Nothing changes until the function that it returns is called. */
-  async prepare(config: Config): Promise<() => void> {
+  /**
+   * Loads the config's policy, or throws. Nothing changes until the function that it returns is called.
+   * `prepareMore` does the same for something that depends on the new config and policy.
+   */
+  async prepare(config: Config, prepareMore?: (next: Live) => Promise<() => void>): Promise<() => void> {
     const next = new Live(config, this.#services);
     if (config.policySource !== undefined) {
       const { loadPolicyModule } = await import('./module.js');
@@ -59,6 +62,7 @@ export class Live {
     const filter = config.logs.filter_event;
     if (filter !== undefined && !next.events.has(filter))
       throw new OperatorError(`logs.filter_event: no policy handles the event ${filter}`);
+    const commitMore = await prepareMore?.(next);
     return (): void => {
       this.config = config;
       this.events = next.events;
@@ -68,6 +72,7 @@ export class Live {
       this.classifier = next.classifier;
       this.capture = next.capture;
       this.epoch++;
+      commitMore?.();
     };
   }
 

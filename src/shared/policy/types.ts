@@ -19,6 +19,20 @@ export interface EventHandlers {
   smtp_server_connection_accepted(connection: ConnectionMeta): unknown;
   /** May return the extensions to offer in place of `extensions`. */
   smtp_server_ehlo(domain: string, connection: ConnectionMeta, extensions: string[]): Optional<string[]>;
+  /**
+   * For AUTH PLAIN and LOGIN, unless the users file has `authc`. True logs the client in, and `{ relay: true }` also
+   * lets it send to any address. Only one handler is allowed.
+   */
+  smtp_server_auth_plain(
+    authz: string,
+    authc: string,
+    password: string,
+    connection: ConnectionMeta,
+  ): Optional<boolean | { relay: boolean }>;
+  /** Unless the users file has `user`. True lets the caller inject, and is remembered for 60 s. Only one handler is allowed. */
+  http_server_validate_auth_basic(user: string, password: string): Optional<boolean>;
+  /** The same for a Bearer token. */
+  http_server_validate_auth_bearer(token: string): Optional<boolean>;
   smtp_server_mail_from(sender: Address, connection: ConnectionMeta): unknown;
   smtp_server_rcpt_to(recipient: Address, connection: ConnectionMeta): unknown;
   /** Once for a transaction, before it is split by recipient and before the queues file is applied. */
