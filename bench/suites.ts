@@ -99,6 +99,12 @@ export const SUITES: readonly Suite[] = [
     sink: { offersTls: true },
   },
   {
+    name: 'http',
+    summary: 'HTTP injection: a Jinja template, and 100 recipients in each request',
+    load: { ...BULK, connections: 8, recipientsPerRequest: 100 },
+    settings: SMART_HOST,
+  },
+  {
     name: 'policy',
     summary: 'tenant and campaign headers, and a small policy',
     load: { ...BULK, headers: 'X-Tenant: acme\r\nX-Campaign: spring\r\n' },

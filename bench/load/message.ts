@@ -25,6 +25,11 @@ const ENVELOPE = `MAIL FROM:<bench@sender.test>\r\n${RECIPIENT_PREFIX}${BLANK_NU
 const RECIPIENT_NUMBER_AT = ENVELOPE.indexOf(BLANK_NUMBER);
 const DOMAIN_NUMBER_AT = ENVELOPE.lastIndexOf(BLANK_NUMBER);
 
+export function bodyOfSize(bytes: number): string {
+  // The odd bytes go first, so that the cut cannot fall between a CR and its LF.
+  return 'x'.repeat(bytes % BODY_LINE.length) + BODY_LINE.repeat(Math.floor(bytes / BODY_LINE.length));
+}
+
 export class MessageTemplate {
   /** MAIL, RCPT and DATA, to be written together. */
   readonly envelope: Buffer = Buffer.from(ENVELOPE);
@@ -34,9 +39,7 @@ export class MessageTemplate {
   /** `extraHeaders` come on top of `messageBytes`, since the server may remove them. */
   constructor(messageBytes: number, extraHeaders = '') {
     const ending = `\r\n${BLANK_NUMBER}\r\n`;
-    const bodyBytes = messageBytes - HEADERS.length - ending.length;
-    // The odd bytes go first, so that the cut cannot fall between a CR and its LF.
-    const body = 'x'.repeat(bodyBytes % BODY_LINE.length) + BODY_LINE.repeat(Math.floor(bodyBytes / BODY_LINE.length));
+    const body = bodyOfSize(messageBytes - HEADERS.length - ending.length);
     this.content = Buffer.from(`${extraHeaders}${HEADERS}${body}${ending}.\r\n`);
   }
 

@@ -1,5 +1,6 @@
 /** Sends one bounded load through a server, and waits until all of it has reached the sink. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { startHttpSource } from './http-source.js';
 import type { Ledger } from './ledger.js';
 import { type LoadShape, startSource } from './source.js';
 
@@ -28,7 +29,8 @@ export async function relay({ port, shape, limit, ledger, patienceMs, signal, on
   const fractionSent = (nowMs: number): number =>
     Math.max((ledger.sent - first) / limit.messages, (nowMs - startedAtMs) / limit.durationMs);
   const shouldSend = (nowMs: number): boolean => ledger.sent === first || fractionSent(nowMs) < 1;
-  const source = startSource({ port, shape, ledger, shouldSend });
+  const start = shape.recipientsPerRequest === undefined ? startSource : startHttpSource;
+  const source = start({ port, shape, ledger, shouldSend });
   let isSending = true;
   const sending = source.finished.then(() => {
     isSending = false;

@@ -14,6 +14,8 @@ export interface LoadShape {
   readonly domains: number;
   /** Whole header lines to put in each message. */
   readonly headers?: string;
+  /** If set, the load goes by HTTP injection, with this many recipients in each request. */
+  readonly recipientsPerRequest?: number;
 }
 
 export interface SourceOptions {

@@ -37,8 +37,9 @@ export async function measureRun(
       dns: await startResolver(defer),
       smtp: await startSink(ledger, suite.load.messageBytes, defer, suite.sink),
     };
-    const { pid, smtpPort } = await contender.start({ suite, folder, peers }, defer);
-    const load = { port: smtpPort, shape: suite.load, ledger, patienceMs, signal };
+    const { pid, smtpPort, httpPort = 0 } = await contender.start({ suite, folder, peers }, defer);
+    const port = suite.load.recipientsPerRequest === undefined ? smtpPort : httpPort;
+    const load = { port, shape: suite.load, ledger, patienceMs, signal };
     await relay({
       ...load,
       limit: warmUp,

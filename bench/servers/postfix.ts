@@ -18,10 +18,10 @@ export function postfix(): Contender {
   if (process.getuid?.() !== 0) throw new Error('Only root can start Postfix.');
   return {
     name: 'Postfix',
-    whyNot: (suite) =>
-      suite.settings === SMART_HOST || suite.isPlainForPostfix
-        ? undefined
-        : 'it is set up only to relay to a smart host',
+    whyNot({ load, settings, isPlainForPostfix }) {
+      if (load.recipientsPerRequest !== undefined) return 'it has no HTTP injection';
+      return settings === SMART_HOST || isPlainForPostfix ? undefined : 'it is set up only to relay to a smart host';
+    },
     async start(setting, defer) {
       const { folder } = setting;
       const smtpPort = await findFreePort();

@@ -17,6 +17,7 @@ import { Signing } from './dkim/signing.js';
 import { loadConfiguredShaping } from './egress/shaping-loader.js';
 import { TrafficControl } from './egress/traffic-control.js';
 import { HttpListener } from './http/listener.js';
+import { Injector } from './inject/injector.js';
 import { Intake } from './intake/intake.js';
 import { prepareListeners } from './listeners.js';
 import { LogWriter } from './logs/log-writer.js';
@@ -25,6 +26,7 @@ import { keepFixedSettings } from './reload.js';
 import { ShardSupervisor, type Supervision } from './shards/supervisor.js';
 import { SmtpListener } from './smtp/listener.js';
 import { lockSpool } from './spool/lock.js';
+import { Notebook } from './spool/notebook.js';
 import { SpoolClient } from './spool/spool-client.js';
 
 // How long each step of a stop may wait for a client or a disk.
@@ -47,6 +49,7 @@ export class Server {
   #http: HttpListener | undefined;
   #database: Database | undefined;
   #intake: Intake | undefined;
+  #injector: Injector | undefined;
   #stopped: Promise<void> | undefined;
 
   constructor(config: Config) {
@@ -93,7 +96,10 @@ export class Server {
     this.#intake = intake;
     const queues = { reader, shards };
     const logins = new Logins(live, systemClock);
-    this.#http = new HttpListener({ logins, live, intake, queues, resolver, diagnostics });
+    const notebook = new Notebook(this.#database, this.#spool);
+    const injector = new Injector({ live, intake, pool: this.pool, notebook, diagnostics });
+    this.#injector = injector;
+    this.#http = new HttpListener({ logins, live, intake, injector, queues, resolver, diagnostics });
     this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins })));
     (await prepareListeners(this.#listeners, this.#http, live))();
     for (const listener of this.#listeners) await listener.listen(diagnostics);
@@ -112,6 +118,7 @@ export class Server {
     };
     for (let index = 0; index < config.shards; index++) shards.push(new ShardSupervisor(supervision, index));
     await Promise.all(shards.map((shard) => shard.ready));
+    injector.start();
   }
 
   /** Every thread takes the new config and policy, or none does and this throws. Calls must not overlap. */
@@ -149,7 +156,7 @@ export class Server {
   }
 
   async #stopListeners(): Promise<void> {
-    const stopped = Promise.all(this.#listeners.map((listener) => listener.stop()));
+    const stopped = Promise.all([...this.#listeners.map((listener) => listener.stop()), this.#injector?.stop()]);
     await finishesWithin(systemClock, Math.min(STEP_GRACE_MS, this.live.config.shutdown_timeout), stopped);
     for (const listener of this.#listeners) listener.dropClients();
   }

@@ -28,6 +28,10 @@ test('the mx suite delivers through the loopback resolver and prints a table', a
   expect(stdout).toMatch(/^Messages, each delivered once +40$/m);
 });
 
+test('the http suite injects its load, also when the last request is not full', async () => {
+  expect((await bench('http --messages 150')).stdout).toMatch(/^Messages, each delivered once +150$/m);
+});
+
 test.each([
   ['rely', 'Allowed choices are relay'],
   ['--size 10', 'Give a size from'],

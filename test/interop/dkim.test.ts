@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { stringify } from 'smol-toml';
 import { expect, test } from 'vitest';
 import { AWKWARD_MESSAGES, everyKindOfSignature } from '../support/dkim.js';
+import { inject, injection } from '../support/inject.js';
 import { shared, temporaryFolder } from '../support/lifetime.js';
 import { run, SHARDPOST } from '../support/process.js';
 import { World } from '../support/world.js';
@@ -28,7 +29,7 @@ const world = shared(async () => {
   }
   return World.start({
     listeners: [{}, { invalid_line_endings: 'Allow' }],
-    config: { dkim: ['dkim.toml'] },
+    config: { dkim: ['dkim.toml'], http_listener: { request_body_limit: '4 MB' } },
     files: { 'dkim.toml': stringify(everyKindOfSignature((algo) => join(folder, algo))) },
   });
 });
@@ -50,6 +51,12 @@ async function overSmtp(data: string, listener = 0): Promise<Buffer> {
 
 test.each(Object.entries(AWKWARD_MESSAGES))('over SMTP, with %s', async (_name, data) => {
   expect(await verdicts(await overSmtp(data))).toEqual(ALL_VALID);
+});
+
+test.each(Object.entries(AWKWARD_MESSAGES))('over HTTP, with %s', async (_name, content) => {
+  const to = `user${++sent}@example.test`;
+  expect((await inject(world().server, injection([to], { content }))).body).toMatchObject({ success_count: 1 });
+  expect(await verdicts((await world().peer.waitForMessage(to)).data)).toEqual(ALL_VALID);
 });
 
 test('with mixed line ends on a listener that allows them', async () => {

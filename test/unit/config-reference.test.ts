@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { signatureKeys } from '../../src/shared/config/dkim-config.js';
 import { dkimBaseKeys, dkimDomainKeys, dkimExtraKeys } from '../../src/shared/config/dkim-file.js';
+import { injectionKeys } from '../../src/shared/config/injection-config.js';
 import { httpListenerKeys, smtpListenerKeys, traceHeaderKeys } from '../../src/shared/config/listener-config.js';
 import { listenerDomainKeys } from '../../src/shared/config/listener-domains.js';
 import { bounceMessageKeys, logKeys, perRecordKeys, webhookKeys } from '../../src/shared/config/log-config.js';
@@ -28,6 +29,7 @@ const TABLES = {
   smtpListenerKeys,
   traceHeaderKeys,
   httpListenerKeys,
+  injectionKeys,
   userKeys,
   listenerDomainKeys,
   queuesFileKeys,

@@ -2,14 +2,9 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import { unmapAddress } from '../../shared/net/endpoint.js';
 import type { Live } from '../../shared/policy/live.js';
+import type { AuthInfo } from '../../shared/policy/types.js';
 import type { Logins, Verdict } from '../auth/logins.js';
 import { HttpError } from './errors.js';
-
-export interface AuthInfo {
-  peerAddress: string;
-  /** The user of a Basic login. A token is a secret, so it names nobody. */
-  identity: string | undefined;
-}
 
 declare module 'fastify' {
   interface FastifyRequest {

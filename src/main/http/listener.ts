@@ -8,11 +8,14 @@ import { cidrsContain } from '../../shared/net/cidr.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { Queues } from '../admin/rebind.js';
 import type { Logins } from '../auth/logins.js';
+import type { Injector } from '../inject/injector.js';
 import type { Intake } from '../intake/intake.js';
 import { listenOn } from '../listen.js';
 import { OLDEST_TLS, readTlsKeys } from '../tls/listener-keys.js';
+import { authenticateSender } from './authenticate.js';
 import { addEgressPathRoute } from './egress-path-route.js';
 import { HttpError } from './errors.js';
+import { addInjectRoute } from './inject-route.js';
 import { addRebindRoute } from './rebind-route.js';
 
 const REQUEST_TIMEOUT_MS = 60_000;
@@ -21,6 +24,7 @@ export interface HttpServices {
   live: Live;
   logins: Logins;
   intake: Intake;
+  injector: Injector;
   queues: Queues;
   resolver: Resolver;
   diagnostics: Diagnostics;
@@ -30,7 +34,7 @@ export class HttpListener {
   readonly #app: FastifyInstance;
   readonly #listen: ListenAddress;
 
-  constructor({ live, intake, queues, resolver, diagnostics }: HttpServices) {
+  constructor({ live, logins, intake, injector, queues, resolver, diagnostics }: HttpServices) {
     const { listen, request_body_limit: bodyLimit, use_tls: usesTls } = live.config.http_listener;
     const https = usesTls ? { handshakeTimeout: REQUEST_TIMEOUT_MS } : null;
     const app = fastify({ bodyLimit, requestTimeout: REQUEST_TIMEOUT_MS, https });
@@ -47,6 +51,10 @@ export class HttpListener {
     app.get('/api/check-liveness/v1', (_request, reply) =>
       reply.code(intake.obstacle ? 503 : 200).send(intake.obstacle ?? 'OK'),
     );
+    app.register(async (senders) => {
+      senders.addHook('onRequest', authenticateSender(live, logins));
+      addInjectRoute(senders, injector);
+    });
     app.register(async (admin) => {
       admin.addHook('onRequest', async ({ ip }) => {
         if (!cidrsContain(live.config.http_listener.trusted_hosts, ip))

@@ -121,9 +121,9 @@ export class Intake {
 
   #store(submission: Submission, entries: Entry[], done: Done): void {
     if (submission.report !== undefined) return this.#storeReport(submission, submission.report, entries, done);
-    const { origin, content } = submission;
+    const { origin, content, batch } = submission;
     const deadlineMs = (entries[0] as Entry).createdAtMs + origin.timeoutMs;
-    this.#spool.store(pack(entries, content.data), deadlineMs, (result) => {
+    (batch ?? this.#spool).store(pack(entries, content.data), deadlineMs, (result) => {
       if (result === 'failed') return done(notStored());
       if (result === 'timed out') return done(timedOut('spool'));
       const nowMs = Date.now();

@@ -46,7 +46,8 @@ export class Processing {
 
   run(whole: Entry): Maybe<Entry[] | Refusal> {
     const draft = this.#draftOf(whole);
-    return andThen(this.#emit('smtp_server_data', draft), (refused) => {
+    const isSmtp = this.#submission.origin.policy === undefined;
+    return andThen(isSmtp ? this.#emit('smtp_server_data', draft) : undefined, (refused) => {
       // A report belongs to no tenant, and the default one may demand a login.
       const refusal = refused ?? (this.#submission.report ? undefined : applyHeaderRules(draft, this.#rules));
       if (refusal !== undefined) return refusal;
@@ -72,13 +73,13 @@ export class Processing {
   }
 
   #addMessage(whole: Entry, recipients: string[]): Maybe<Refusal | undefined> {
-    const { traceHeaders } = this.#submission.origin;
+    const { traceHeaders, policy } = this.#submission.origin;
     const id = this.#entries.length === 0 ? whole.id : this.#ids.next(Date.now());
     const draft = this.#draftOf(
       splitOff(whole, id, recipients, traceHeaders.received(id, recipients, whole.createdAtMs)),
     );
     applyRoutingRules(draft, this.#rules);
-    return andThen(this.#emit('smtp_server_message_received', draft), (refusal) => {
+    return andThen(this.#emit(policy?.messageEvent ?? 'smtp_server_message_received', draft), (refusal) => {
       if (refusal !== undefined || this.#isOver) return refusal;
       const { recipients: final, meta } = draft.finish();
       draft.prepend(Buffer.from(traceHeaders.supplemental(final, meta)));
@@ -112,9 +113,9 @@ export class Processing {
 
   #emit(event: string, draft: Draft): Maybe<Refusal | undefined> {
     if (!this.#events.has(event)) return undefined;
-    const { meta, hostname } = this.#submission.origin;
+    const { meta, hostname, policy } = this.#submission.origin;
     this.stage = event;
-    return andThen(this.#events.emit(event, [new Message(draft), meta], IGNORE), (answer) =>
+    return andThen(this.#events.emit(event, [new Message(draft), policy?.argument ?? meta], IGNORE), (answer) =>
       refusalFor(answer, hostname),
     );
   }

@@ -4,7 +4,7 @@ import { isAsciiText } from '../../shared/net/domain.js';
 import type { ConnectionMeta } from '../../shared/policy/connection-meta.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
 import type { IncomingReport } from '../reports/records.js';
-import type { Parcel } from '../spool/spool-client.js';
+import type { Parcel, SpoolClient } from '../spool/spool-client.js';
 import type { Content } from './content.js';
 import type { TraceHeaders } from './trace-headers.js';
 
@@ -17,6 +17,8 @@ export interface Origin {
   traceHeaders: TraceHeaders;
   batchesByDomain: boolean;
   timeoutMs: number;
+  /** For mail that does not come by SMTP: its one event, and what that is given in place of the connection. */
+  policy?: { messageEvent: string; argument: unknown };
 }
 
 export interface Submission {
@@ -28,6 +30,8 @@ export interface Submission {
   /** It comes from a client that may not relay, for a domain that takes mail from anyone. */
   isInbound?: boolean;
   content: Content;
+  /** Takes the place of the spool, to store several submissions in one transaction. */
+  batch?: Pick<SpoolClient, 'store'>;
 }
 
 /** The submission as one entry, before it is split. */

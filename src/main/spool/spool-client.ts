@@ -6,6 +6,7 @@ import type { Diagnostics } from '../../shared/diagnostics.js';
 import { OperatorError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { writeEntry } from '../../shared/spool/entry-format.js';
+import type { Note } from '../../shared/spool/note.js';
 import { RECEIPT, REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
 import { createRing, RingReader, RingWriter } from '../../shared/threads/ring.js';
 
@@ -75,8 +76,13 @@ export class SpoolClient {
     return this.#requests.backlogBytes;
   }
 
-  /** Stores all the parcels or none. `done` is told "stored" only after the sync. */
-  store(parcels: readonly Parcel[], deadlineMs: number, done: (result: StoreResult) => void): void {
+  /** Stores all the parcels and notes, or none. `done` is told "stored" only after the sync. */
+  store(
+    parcels: readonly Parcel[],
+    deadlineMs: number,
+    done: (result: StoreResult) => void,
+    notes?: readonly Note[],
+  ): void {
     this.#lastToken = (this.#lastToken + 1) % 2 ** 30;
     const frame = this.#frame
       .reset()
@@ -90,7 +96,12 @@ export class SpoolClient {
       for (const entry of entries) writeEntry(frame, entry);
       bodies.push(...parts);
     }
-    this.#send([frame.view(), ...bodies]);
+    const head = frame.view();
+    if (notes !== undefined) {
+      for (const { name, expiresAtMs, text } of notes) frame.text(name).u48(expiresAtMs).text(text);
+      bodies.push(frame.view(head.length));
+    }
+    this.#send([head, ...bodies]);
     this.#pending.set(this.#lastToken, { deadlineMs, done });
     this.#deadlineCheck ??= setTimeout(() => this.#checkDeadlines(), DEADLINE_CHECK_MS);
   }

@@ -22,6 +22,7 @@ const MOST_HANDLERS: Record<keyof EventHandlers, number> = {
   smtp_server_rcpt_to: Infinity,
   smtp_server_data: Infinity,
   smtp_server_message_received: Infinity,
+  http_message_generated: Infinity,
   get_queue_config: Infinity,
   get_egress_path_config: Infinity,
   get_egress_source: Infinity,

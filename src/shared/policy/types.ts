@@ -14,6 +14,13 @@ import type { Address, Message } from './message.js';
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler may return nothing at all
 type Optional<T> = T | void | undefined | null | Promise<T | void | undefined | null>;
 
+/** Who made an HTTP request. */
+export interface AuthInfo {
+  peerAddress: string;
+  /** The user of a Basic login. A token is a secret, so it names nobody. */
+  identity: string | undefined;
+}
+
 export interface EventHandlers {
   /** Before the greeting. */
   smtp_server_connection_accepted(connection: ConnectionMeta): unknown;
@@ -39,6 +46,8 @@ export interface EventHandlers {
   smtp_server_data(message: Message, connection: ConnectionMeta): unknown;
   /** Once for each message that will be queued. A reject refuses the whole transaction. */
   smtp_server_message_received(message: Message, connection: ConnectionMeta): unknown;
+  /** Once for each recipient of an injection request. A reject fails only that recipient. */
+  http_message_generated(message: Message, authInfo: AuthInfo): unknown;
   /** The first handler to return a config decides. If none does, the queues file does. */
   get_queue_config(
     domain: string,

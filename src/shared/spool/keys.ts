@@ -16,6 +16,10 @@ export const TABLE = {
   shares: 6,
   /** id → an entry that could not be read, kept for the operator. */
   damaged: 7,
+  /** name → expiry time, text. */
+  notes: 8,
+  /** expiry time, a note's name → nothing. */
+  expiries: 9,
 } as const;
 
 export const TIME_BYTES = 6;

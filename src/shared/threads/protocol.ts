@@ -14,7 +14,10 @@ import type { RebindBatch, RebindResult } from './rebind.js';
 
 /** Main to spool: the first byte of a frame. */
 export const REQUEST = {
-  /** token u32, deadline u48, body count u32; per body its size u32, entry count u32 and entries; then the bodies. */
+  /**
+   * token u32, deadline u48, body count u32; per body its size u32, entry count u32 and entries; then the bodies;
+   * then any notes, each as name text, expiry u48 and text.
+   */
   store: 1,
   /** shard u8, then the changes of one report. */
   change: 2,

@@ -89,6 +89,7 @@ export class Committer {
       }
     }
     for (const [entry, entryCount, size] of bodies) this.#ports.tables.addBody(entry, entryCount, reader.raw(size));
+    while (!reader.isAtEnd) this.#ports.tables.addNote(reader);
   }
 
   #change(reader: ByteReader): void {

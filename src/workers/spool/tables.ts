@@ -4,6 +4,7 @@ import { ID_BYTES } from '../../shared/message/id.js';
 import { type Database, peekValue } from '../../shared/spool/database.js';
 import { FIELD, FLAG, queueOf } from '../../shared/spool/entry-format.js';
 import { idKey, nameKey, POSITION_BYTES, scheduleKey, TABLE } from '../../shared/spool/keys.js';
+import { writeNote } from './notes.js';
 
 function countBytes(count: number): Buffer {
   const bytes = Buffer.allocUnsafe(4);
@@ -76,6 +77,10 @@ export class SpoolTables {
     this.#database.put(idKey(TABLE.damaged, id), this.#database.getBinary(key) ?? NO_BYTES);
     this.#database.remove(key);
     if (this.#database.removeSync(scheduleKey(queue, dueAtMs, id))) this.#grow(queue, -1);
+  }
+
+  addNote(request: ByteReader): void {
+    writeNote(this.#database, request);
   }
 
   #unschedule(entry: Buffer): void {

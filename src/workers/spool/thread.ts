@@ -9,9 +9,11 @@ import { systemClock } from '../../shared/time/clock.js';
 import { Committer } from './committer.js';
 import { isShortOfSpace } from './free-space.js';
 import { identify } from './identity.js';
+import { sweepNotes } from './notes.js';
 import { SpoolTables } from './tables.js';
 
 const SPACE_CHECK_MS = 1000;
+const NOTE_SWEEP_MS = 2000;
 
 function tell(event: SpoolEvent): void {
   parentPort?.postMessage(event);
@@ -50,6 +52,13 @@ function run(setup: SpoolSetup): void {
   };
   checkSpace();
   setInterval(checkSpace, SPACE_CHECK_MS);
+  setInterval(() => {
+    try {
+      sweepNotes(database, Date.now());
+    } catch (error) {
+      diagnostics.debug(`expired notes stay until the next sweep: ${describeError(error)}`);
+    }
+  }, NOTE_SWEEP_MS);
   tell({ kind: 'ready', nodeId });
 }
 

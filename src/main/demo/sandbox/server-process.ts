@@ -21,6 +21,7 @@ export interface Launch {
 export interface RunningServer {
   readonly pid: number;
   readonly smtpPort: number;
+  readonly httpPort?: number;
 }
 
 /** The deferred step drains the server, and fails with its last diagnostics unless it exits cleanly. */
@@ -44,16 +45,19 @@ export async function spawnServer({ cli, configFile, shards }: Launch, defer: De
     const [code, signal] = await killUnlessSettled(closed, STOP_TIMEOUT_MS);
     if (code !== 0) throw new Error(`The server ended with ${signal ?? `exit code ${code}`}.\n${diagnostics}`.trim());
   });
-  const smtpPort = await killUnlessSettled(announcedSmtpPort(child.stdout), START_TIMEOUT_MS);
-  return { pid: child.pid as number, smtpPort };
+  const ports = await killUnlessSettled(announcedPorts(child.stdout), START_TIMEOUT_MS);
+  return { pid: child.pid as number, ...ports };
 }
 
-function announcedSmtpPort(output: Readable): Promise<number> {
+function announcedPorts(output: Readable): Promise<Omit<RunningServer, 'pid'>> {
+  let smtpPort = 0;
   return new Promise((resolve, reject) => {
     createInterface({ input: output })
       .on('line', (line) => {
-        const port = /SMTP listening on \S+:(\d+)/.exec(line)?.[1];
-        if (port) resolve(Number(port));
+        const [, protocol, port] = /(SMTP|HTTP) listening on \S+:(\d+)/.exec(line) ?? [];
+        if (protocol === 'SMTP') smtpPort ||= Number(port);
+        // It is announced last.
+        if (protocol === 'HTTP') resolve({ smtpPort, httpPort: Number(port) });
       })
       .on('close', () => reject(new Error('The server ended before it listened.')));
   });

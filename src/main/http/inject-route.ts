@@ -1,0 +1,22 @@
+import type { FastifyInstance } from 'fastify';
+import { unmapAddress } from '../../shared/net/endpoint.js';
+import type { Injector } from '../inject/injector.js';
+import { HttpError } from './errors.js';
+
+export function addInjectRoute(app: FastifyInstance, injector: Injector): void {
+  app.register(async (scope) => {
+    // The injector reads the body itself, so that it counts against the byte budget as it arrives.
+    scope.removeAllContentTypeParsers();
+    scope.addContentTypeParser('application/json', (_request, payload, done) => done(null, payload));
+    scope.post('/api/inject/v1', async (request) => {
+      if (request.body === undefined) throw new HttpError(415, 'the request needs a JSON body');
+      const localAddress = unmapAddress(request.socket.localAddress ?? '');
+      try {
+        return await injector.inject(request.raw, { ...request.authInfo, localAddress });
+      } finally {
+        // A client that is refused halfway through its body may not read the reply until it has sent the rest.
+        request.raw.resume();
+      }
+    });
+  });
+}

@@ -1,0 +1,60 @@
+/** Reads an injection request, within the byte budget and the limits on its size. */
+import type { IncomingMessage } from 'node:http';
+import type { Readable, Transform } from 'node:stream';
+import { createGunzip, createInflate, createInflateRaw } from 'node:zlib';
+import type { Config } from '../../shared/config/load.js';
+import { validate } from '../../shared/config/table.js';
+import { describeError } from '../../shared/errors.js';
+import { type InjectRequest, requestSchema, structuredContent } from '../../shared/inject/request.js';
+import { HttpError } from '../http/errors.js';
+import type { Allowance } from './allowance.js';
+
+async function collect(stream: Readable, limit: number, limitName: string, allowance: Allowance): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  // Destroying a request would close its socket before the refusal is sent.
+  for await (const chunk of stream.iterator({ destroyOnReturn: false })) {
+    size += chunk.length;
+    if (size > limit) throw new HttpError(413, `the request is larger than ${limitName}, ${limit} bytes`);
+    chunks.push(chunk);
+    if (!allowance.spend(chunk.length)) await allowance.waitForRoom();
+  }
+  return Buffer.concat(chunks);
+}
+
+function inflaterFor(encoding: string, bytes: Buffer): Transform {
+  if (encoding === 'gzip' || encoding === 'x-gzip') return createGunzip();
+  if (encoding !== 'deflate') throw new HttpError(415, 'Content-Encoding must be gzip or deflate');
+  // RFC 9110 §8.4.1.2: some clients leave out the zlib wrapper.
+  const isWrapped = bytes.length > 1 && (bytes.readUInt8() & 0x0f) === 8 && bytes.readUInt16BE() % 31 === 0;
+  return isWrapped ? createInflate() : createInflateRaw();
+}
+
+export async function readText(http: IncomingMessage, config: Config, allowance: Allowance): Promise<string> {
+  const bytes = await collect(http, config.http_listener.request_body_limit, 'request_body_limit', allowance);
+  const encoding = http.headers['content-encoding']?.toLowerCase() ?? 'identity';
+  if (encoding === 'identity') return bytes.toString();
+  const inflater = inflaterFor(encoding, bytes).end(bytes);
+  try {
+    return (await collect(inflater, config.injection.max_inflated_size, 'max_inflated_size', allowance)).toString();
+  } catch (error) {
+    if (error instanceof HttpError) throw error;
+    throw new HttpError(400, `the request is not valid ${encoding}: ${describeError(error)}`);
+  } finally {
+    inflater.destroy();
+  }
+}
+
+export function parseRequest(text: string): InjectRequest {
+  try {
+    const request = validate(requestSchema, JSON.parse(text), '');
+    const { content } = request;
+    return {
+      ...request,
+      content: typeof content === 'string' ? content : validate(structuredContent, content, '', ['content']),
+    };
+  } catch (error) {
+    if (error instanceof SyntaxError) throw new HttpError(400, `the request is not valid JSON: ${error.message}`);
+    throw new HttpError(422, describeError(error));
+  }
+}
