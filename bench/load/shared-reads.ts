@@ -1,5 +1,5 @@
 /** Socket reads that bypass streams: every connection reads into one buffer, and is parsed where the bytes lie. */
-import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
+import type { OnReadOpts } from 'node:net';
 
 /** Parses what it can and returns the count of bytes used. The rest comes again, in front of the next read. */
 export type Parser = (input: Buffer) => number;
@@ -22,10 +22,4 @@ export function sharedReads(parse: Parser): OnReadOpts {
       return true;
     },
   };
-}
-
-/** `net.Server` has no `onread` option, so this wraps the handle of a socket accepted with `pauseOnConnect` anew. */
-export function adoptWithSharedReads(accepted: Socket, parse: Parser): Socket {
-  const { _handle: handle } = accepted as Socket & { _handle: unknown };
-  return new Socket({ handle, onread: sharedReads(parse) } as SocketConstructorOpts);
 }

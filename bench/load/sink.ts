@@ -3,9 +3,10 @@ import { createServer, type Socket } from 'node:net';
 import { createSecureContext, type SecureContext, TLSSocket } from 'node:tls';
 import type { Defer } from '../../src/main/demo/sandbox/cleanup.js';
 import { listenOnFreePort } from '../../src/main/demo/sandbox/loopback.js';
+import { adoptSocket } from '../../src/main/smtp/direct-reads.js';
 import { trustedCertificate } from '../../test/support/certificates.js';
 import type { Ledger } from './ledger.js';
-import { adoptWithSharedReads } from './shared-reads.js';
+import { sharedReads } from './shared-reads.js';
 import { SinkSession } from './sink-session.js';
 
 export interface SinkBehaviour {
@@ -53,7 +54,11 @@ export function startSink(
     const session = makeSession(send);
     const socket: Socket =
       secureContext === undefined
-        ? adoptWithSharedReads(accepted, (input) => session.parse(input))
+        ? adoptSocket(
+            accepted,
+            sharedReads((input) => session.parse(input)),
+            false,
+          )
         : serveWithTls(accepted, secureContext, makeSession);
     sockets.add(socket);
     // A broken connection matters only if it costs a message, and the ledger shows that.

@@ -1,4 +1,5 @@
 /** The real SMTP client in the test's own process, for what a server does not show or would need a restart to vary. */
+import { ExpiringCache } from '../../src/shared/collections/expiring-cache.js';
 import { pathConfigSchema } from '../../src/shared/config/path-config.js';
 import { queueConfigSchema } from '../../src/shared/config/queue-config.js';
 import { sourceConfigSchema } from '../../src/shared/config/source-config.js';
@@ -24,6 +25,7 @@ export async function openLink(peers: Peer[], { path = {}, source = {} } = {}) {
     destination: listDestination(queueConfigSchema.parse({ protocol: { smtp: { mx_list } } }).protocol.mx_list, false),
     source: sourceConfigSchema.parse(source),
     config: pathConfigSchema.parse({ prohibited_hosts: [], ...path }),
+    brokenTls: new ExpiringCache(1, clock.monotonic),
     ehloDomain: 'mta.test',
     place: {},
     onSourceFault: (kind) => faults.push(kind),

@@ -29,8 +29,8 @@ test("across files, a source's keys merge and a pool's entries accumulate", () =
     ttl: 300_000,
     socks5_proxy_server: { host: 'proxy.test', port: 1080 },
     socks5_proxy_password: join(folder, 'password'),
-    suspend_when_unplumbed: { trigger: 'Immediate', duration: 60_000 },
-    suspend_when_proxy_unhealthy: { trigger: { Threshold: { count: 3, periodMs: 60_000 } }, duration: 5000 },
+    suspend_when_unplumbed: { trigger: undefined, duration: 60_000 },
+    suspend_when_proxy_unhealthy: { trigger: { count: 3, periodMs: 60_000 }, duration: 5000 },
   });
   expect(Object.fromEntries(pools)).toEqual({
     warm: [

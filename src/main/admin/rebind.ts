@@ -1,5 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { matchesSelector, type QueueSelector, shardOf } from '../../shared/message/queue-name.js';
+import type { QueueCriteria } from '../../shared/controls/controls.js';
+import { matchesQueue } from '../../shared/controls/lookup.js';
+import { shardOf } from '../../shared/message/queue-name.js';
 import type { Position, SpoolReader } from '../../shared/spool/reader.js';
 import type { RebindOrder, RebindResult } from '../../shared/threads/rebind.js';
 import type { ShardSupervisor } from '../shards/supervisor.js';
@@ -28,11 +30,11 @@ export interface Queues {
   shards: readonly ShardSupervisor[];
 }
 
-async function matchingQueues(reader: SpoolReader, selector: QueueSelector): Promise<string[]> {
+async function matchingQueues(reader: SpoolReader, selector: QueueCriteria): Promise<string[]> {
   const matching: string[] = [];
   reader.refresh();
   for (let page = reader.queueNames(undefined, NAMES_PER_TURN); page.length > 0; ) {
-    matching.push(...page.filter((name) => matchesSelector(name, selector)));
+    matching.push(...page.filter((name) => matchesQueue(selector, name)));
     await nextTurn();
     page = reader.queueNames(page.at(-1), NAMES_PER_TURN);
   }
@@ -57,7 +59,7 @@ export class Rebind {
     return { matched: this.#matched, moved: this.#moved, moves: [...this.#moves.values()] };
   }
 
-  async run(selector: QueueSelector): Promise<void> {
+  async run(selector: QueueCriteria): Promise<void> {
     const names = (await matchingQueues(this.#queues.reader, selector)).values();
     const work = async (): Promise<void> => {
       for (const name of names) await this.#rebindQueue(name);

@@ -65,8 +65,7 @@ export class TrafficControl {
     if (notice.kind === 'hostRefusal') return this.automation.observe(Buffer.from(notice.record));
     const { source, fault, detail, rule } = notice;
     const nowMs = clock.now();
-    if (rule.trigger !== 'Immediate' && !this.#sourceFaults.count(`${fault} ${source}`, rule.trigger.Threshold, nowMs))
-      return;
+    if (rule.trigger !== undefined && !this.#sourceFaults.count(`${fault} ${source}`, rule.trigger, nowMs)) return;
     const reason = `${fault === 'proxy' ? 'suspend_when_proxy_unhealthy' : 'suspend_when_unplumbed'}: ${detail}`;
     this.#setup.diagnostics.warn({ source }, `a source is suspended by ${reason}`);
     this.controls.add({

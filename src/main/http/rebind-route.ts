@@ -5,17 +5,22 @@ import { table } from '../../shared/config/table.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
 import { checkMeta } from '../../shared/message/meta.js';
+import { normalizeDomain } from '../../shared/net/domain.js';
 import { type Queues, Rebind } from '../admin/rebind.js';
 import { HttpError, readBody } from './errors.js';
 
 const PROGRESS_MS = 250;
-const criterion = z.string().nullish();
+const criterion = z
+  .string()
+  .nullish()
+  .transform((text) => text ?? undefined);
+const domainCriterion = criterion.transform((domain) => domain && normalizeDomain(domain));
 const option = z.boolean().default(false);
 
 // Unknown fields are refused: a misspelt selector would otherwise match every queue.
 const request = table({
-  domain: criterion,
-  routing_domain: criterion,
+  domain: domainCriterion,
+  routing_domain: domainCriterion,
   tenant: criterion,
   campaign: criterion,
   reason: z.string().max(1000).default('no reason given'),

@@ -2,10 +2,10 @@
 import { isIP } from 'node:net';
 import type { z } from 'zod';
 import { keySource, locateKeyFiles } from '../keys/key-source.js';
-import type { Rate } from '../limits/rate.js';
 import { parseEndpoint } from '../net/endpoint.js';
-import { key, optionalKey, table, validate } from './table.js';
-import { duration, hostName, oneOf, parsed, port, rate, scalar, text, timeout } from './values.js';
+import { key, optionalKey, table } from './table.js';
+import { trigger } from './trigger.js';
+import { duration, hostName, port, scalar, text, timeout } from './values.js';
 
 export interface ProxyServer {
   host: string;
@@ -24,11 +24,6 @@ const proxyServer = scalar((value): ProxyServer => {
   return { host, port };
 });
 
-const immediate = oneOf('Immediate');
-const threshold = table({ Threshold: rate });
-const trigger = parsed((input: string | { Threshold: string }): 'Immediate' | { Threshold: Rate } =>
-  typeof input === 'object' ? validate(threshold, input, '') : validate(immediate, input, ''),
-);
 const suspension = table({ trigger: trigger.prefault('Immediate'), duration: timeout });
 
 export const sourceKeys = {

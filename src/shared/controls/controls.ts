@@ -1,7 +1,7 @@
 /** What operators and automation rules have imposed for a while. It is plain data, and is never changed in place. */
 import type { PathConfig } from '../config/path-config.js';
 
-/** Exact matches on the parts of a queue's name, all of which must hold. Any `queue_names` are used instead. */
+/** Exact matches on the parts of a queue's name, all of which must hold. Domains are normalised. Any `queue_names` are used instead. */
 export interface QueueCriteria {
   campaign?: string | undefined;
   tenant?: string | undefined;

@@ -1,5 +1,6 @@
 /** Finds the entries in force for a queue or path. Where several apply, the one that ends last is the answer. */
 import { parseQueueName, type QueueName } from '../message/queue-name.js';
+import { normalizeDomain } from '../net/domain.js';
 import type { Bounce, Control, Controls, Override, QueueCriteria, ReadySuspension, Suspension } from './controls.js';
 
 const ANY_DOMAIN = '';
@@ -41,15 +42,15 @@ export function matchesQueue(criteria: QueueCriteria, name: string, parts: Queue
   return (
     allows(criteria.campaign, parts.campaign) &&
     allows(criteria.tenant, parts.tenant) &&
-    allows(criteria.domain, parts.domain) &&
-    allows(criteria.routing_domain, parts.routingDomain)
+    allows(criteria.domain, normalizeDomain(parts.domain)) &&
+    allows(criteria.routing_domain, parts.routingDomain && normalizeDomain(parts.routingDomain))
   );
 }
 
 function entryForQueue(entries: readonly Bounce[], queueName: string, nowMs: number): Bounce | undefined {
   if (entries.length === 0) return undefined;
   const parts = parseQueueName(queueName);
-  const candidates = [...withDomain(entries, parts.domain), ...withDomain(entries, ANY_DOMAIN)];
+  const candidates = [...withDomain(entries, normalizeDomain(parts.domain)), ...withDomain(entries, ANY_DOMAIN)];
   return lastToEnd(
     candidates.filter(({ criteria }) => matchesQueue(criteria, queueName, parts)),
     nowMs,

@@ -1,5 +1,3 @@
-import { normalizeDomain } from '../net/domain.js';
-
 /** The parts of `campaign:tenant@domain!routing_domain`. */
 export interface QueueName {
   campaign: string | undefined;
@@ -33,22 +31,4 @@ export function shardOf(queueName: string, shardCount: number): number {
   }
   hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
   return ((hash ^ (hash >>> 13)) >>> 0) % shardCount;
-}
-
-/** Tests on the parts of a queue name. One that is absent matches anything. */
-export type QueueSelector = Partial<Record<'domain' | 'routing_domain' | 'tenant' | 'campaign', string | null>>;
-
-export function matchesSelector(queueName: string, selector: QueueSelector): boolean {
-  const name = parseQueueName(queueName);
-  const same = (
-    wanted: string | null | undefined,
-    actual: string | undefined,
-    fold = (text: string): string => text,
-  ): boolean => wanted === undefined || wanted === null || (actual !== undefined && fold(wanted) === fold(actual));
-  return (
-    same(selector.domain, name.domain, normalizeDomain) &&
-    same(selector.routing_domain, name.routingDomain, normalizeDomain) &&
-    same(selector.tenant, name.tenant) &&
-    same(selector.campaign, name.campaign)
-  );
 }

@@ -43,7 +43,7 @@ const NOTHING: Answer<never> = { kind: 'value', value: undefined };
 const QUIET_MS = 1000;
 
 export class Events {
-  /** Set when a policy is loaded, so that a thread without one never loads the schemas. */
+  /** Set when a policy is loaded, since they resolve paths against its folder. */
   makers: ConfigMakers | undefined;
   readonly #clock: Clock;
   readonly #diagnostics: Diagnostics;

@@ -1,8 +1,9 @@
 /** Automation rules, as they are written and as they are kept. */
-import { z } from 'zod';
+import type { z } from 'zod';
 import { type PathConfig, pathKeys } from '../config/path-config.js';
 import { configError, formatPath, key, layer, optionalKey, table, unknownKey, validate } from '../config/table.js';
-import { flag, list, oneOf, parsed, rate, text, timeout } from '../config/values.js';
+import { type Threshold, trigger } from '../config/trigger.js';
+import { flag, list, oneOf, parsed, text, timeout } from '../config/values.js';
 import type { RuleReference } from '../controls/controls.js';
 import { digest } from './digest.js';
 import { compilePattern } from './regex.js';
@@ -18,11 +19,6 @@ export interface Setting {
 }
 
 export type Action = PlainAction | Setting;
-
-export interface Threshold {
-  count: number;
-  periodMs: number;
-}
 
 export interface Rule extends RuleReference {
   /** As written. */
@@ -56,7 +52,7 @@ export const ruleKeys = {
   regex: oneOrMore(pattern).describe('One pattern or a list. Any may match, anywhere in the reply.'),
   action: oneOrMore(required).describe('One action or a list. All are carried out.'),
   duration: timeout.describe('The effect ends this long after the reply.'),
-  trigger: optionalKey(z.unknown(), '`"Immediate"`, the default, or `{ Threshold = "<count>/<period>" }`.'),
+  trigger: optionalKey(trigger, '`"Immediate"`, the default, or `{ Threshold = "<count>/<period>" }`.'),
   match_internal: key(flag, false, 'Also test the responses that start `KumoMTA internal: `.'),
 };
 
@@ -66,8 +62,6 @@ const settingAction = table({ SetConfig: assignment, SetDomainConfig: assignment
   (action) => Object.keys(action).length === 1,
   'expected either SetConfig or SetDomainConfig',
 );
-const immediate = oneOf('Immediate');
-const thresholdTrigger = table({ Threshold: rate });
 const pathLayer = table(layer(pathKeys));
 
 function readAction(data: unknown, path: PropertyKey[], { file, scope, locate }: RuleContext): Action {
@@ -80,12 +74,6 @@ function readAction(data: unknown, path: PropertyKey[], { file, scope, locate }:
   return { scope: SetConfig === undefined ? 'domain' : scope, key, value: keys[key] };
 }
 
-function readThreshold(trigger: unknown, file: string, path: PropertyKey[]): Threshold | undefined {
-  if (typeof trigger === 'string') return void validate(immediate, trigger, file, path);
-  const { count, periodMs } = validate(thresholdTrigger, trigger, file, path).Threshold;
-  return { count, periodMs };
-}
-
 export function readRule(data: unknown, index: number, context: RuleContext): Rule {
   const { file, blockPath } = context;
   const path = [...blockPath, 'automation', index];
@@ -93,7 +81,7 @@ export function readRule(data: unknown, index: number, context: RuleContext): Ru
   const meaning = {
     patterns: written.regex.map((item) => item.written),
     actions: written.action.map((action, at) => readAction(action, [...path, 'action', at], context)),
-    threshold: readThreshold(written.trigger ?? 'Immediate', file, [...path, 'trigger']),
+    threshold: written.trigger,
     durationMs: written.duration,
     matchesInternal: written.match_internal,
   };

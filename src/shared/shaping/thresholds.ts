@@ -1,6 +1,6 @@
 import { ExpiringCache } from '../collections/expiring-cache.js';
+import type { Threshold } from '../config/trigger.js';
 import type { Clock } from '../time/clock.js';
-import type { Threshold } from './rule.js';
 
 const MOST_COUNTERS = 20_000;
 const MOST_STEPS = 64;

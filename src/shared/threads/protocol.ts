@@ -40,7 +40,7 @@ export const CHANGE = {
 export const NEWS = {
   /** entry: it is new in this queue, or has a new due time. */
   entry: 1,
-  /** The shard's oldest report with changes is committed. */
+  /** The shard's oldest unsettled report is committed. */
   settled: 2,
   /** generation u32: all that earlier lives of this shard reported is committed. */
   admitted: 3,

@@ -1,4 +1,4 @@
-import type { Expiring } from '../../shared/collections/expiring-cache.js';
+import { type Expiring, ExpiringCache } from '../../shared/collections/expiring-cache.js';
 import type { PathConfig } from '../../shared/config/path-config.js';
 import type { CustomRoute, MaildirRoute } from '../../shared/config/protocol-config.js';
 import type { QueueConfig } from '../../shared/config/queue-config.js';
@@ -15,12 +15,14 @@ import type { ReadyPath, ReadyQueues } from '../ready/ready-queues.js';
 import type { Route, Way } from '../scheduled/route.js';
 import { routeKey, type SmtpPath } from '../smtp/smtp-path.js';
 import { SmtpProtocol } from '../smtp/smtp-protocol.js';
+import type { BrokenTlsMemory } from '../tls/broken-tls.js';
 import { StsPolicies } from '../tls/sts-policies.js';
 import { findWebhookRoute } from '../webhook/route.js';
 import type { Ports } from './ports.js';
 
 // Each write takes one of the four threads that the whole process has for files.
 const MAILDIR_WRITERS = 2;
+const PATHS_WITH_BROKEN_TLS = 50_000;
 
 /** Collects the results of several lookups, and when the first of them expires. */
 class Lookups {
@@ -41,12 +43,14 @@ export class Egress {
   readonly #formatter: RecordFormatter;
   readonly #resolver: Resolver;
   readonly #stsPolicies: StsPolicies;
+  readonly #brokenTls: BrokenTlsMemory;
 
   constructor(ports: Ports, queues: ReadyQueues, formatter: RecordFormatter) {
     this.#ports = ports;
     this.#queues = queues;
     this.#formatter = formatter;
     this.#resolver = ports.resolver;
+    this.#brokenTls = new ExpiringCache(PATHS_WITH_BROKEN_TLS, () => ports.clock.monotonic());
     this.#stsPolicies = new StsPolicies(ports, ports.resolver);
   }
 
@@ -114,6 +118,7 @@ export class Egress {
       resolver: this.#resolver,
       destination,
       stsPolicy,
+      brokenTls: this.#brokenTls,
       source,
       config,
       ehloDomain,

@@ -5,6 +5,7 @@ import type { Resolver } from '../../shared/dns/resolver.js';
 import type { Place, RenderedPlace } from '../../shared/records/record.js';
 import type { SmtpResponse } from '../../shared/smtp/response.js';
 import type { Ports } from '../shard/ports.js';
+import type { BrokenTlsMemory } from '../tls/broken-tls.js';
 import type { StsPolicy } from '../tls/sts-policy.js';
 
 export type SourceFault = 'unplumbed' | 'proxy';
@@ -17,6 +18,7 @@ export interface SmtpPath {
   stsPolicy: StsPolicy | undefined;
   source: SourceConfig;
   config: PathConfig;
+  brokenTls: BrokenTlsMemory;
   ehloDomain: string;
   place: Place;
   /** A dial failed because the source's address could not be bound, or because of its proxy. */

@@ -33,7 +33,7 @@ export class SmtpProtocol implements Protocol {
 
   constructor(path: SmtpPath) {
     this.path = path;
-    this.brokenTls = new BrokenTls(path.config, path.ports.clock);
+    this.brokenTls = new BrokenTls(path.config, path.ports.clock, path.brokenTls, path.place.site ?? '');
     this.detour = new Detour(path.ports.clock);
   }
 
@@ -153,7 +153,9 @@ class SmtpLink implements Link {
         continue;
       }
       for (let tls: TlsChoice | undefined = brokenTls.applyTo(choice); tls !== undefined; ) {
-        if (!(await this.#owner.mayDial())) return { kind: 'ended' };
+        // Hosts that failed before the connection rate ran out must still show in a record.
+        if (!(await this.#owner.mayDial()))
+          return hasWorked || errors.length === 0 ? { kind: 'ended' } : { kind: 'unreachable', errors };
         try {
           await this.#dial(candidate, tls);
           return { kind: 'open' };
