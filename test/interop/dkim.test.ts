@@ -53,7 +53,14 @@ test.each(Object.entries(AWKWARD_MESSAGES))('over SMTP, with %s', async (_name, 
   expect(await verdicts(await overSmtp(data))).toEqual(ALL_VALID);
 });
 
-test.each(Object.entries(AWKWARD_MESSAGES))('over HTTP, with %s', async (_name, content) => {
+test.each([
+  ...Object.entries(AWKWARD_MESSAGES),
+  ['no final line end', 'From: news@app.test\n\nFor {{ email }}  '],
+  [
+    'structured content',
+    { from: { email: 'news@app.test', name: 'Zoë' }, subject: 'À {{ email }}', html_body: ' <p>é' },
+  ],
+])('over HTTP, with %s', async (_name, content) => {
   const to = `user${++sent}@example.test`;
   expect((await inject(world().server, injection([to], { content }))).body).toMatchObject({ success_count: 1 });
   expect(await verdicts((await world().peer.waitForMessage(to)).data)).toEqual(ALL_VALID);
