@@ -11,8 +11,10 @@ const world = shared(() =>
       http_listener: { request_body_limit: '200 KB' },
       injection: { max_inflated_size: '1 MB', max_message_size: '100 KB' },
     },
-    queuesFile: { tenant_header: 'X-Tenant', tenant: { acme: {} } },
+    queuesFile: { tenant_header: 'X-Tenant', tenant: { acme: {}, closed: { require_authz: ['ann'] } } },
     policy: `
+      mta.on('http_server_validate_auth_basic', (user, password) => password === 'right');
+      mta.on('http_server_validate_auth_bearer', () => true);
       mta.on('smtp_server_data', () => mta.reject(550, 'not for HTTP'));
       mta.on('smtp_server_message_received', () => mta.reject(550, 'not for HTTP'));
       mta.on('http_message_generated', async (message, authInfo) => {
@@ -114,6 +116,29 @@ test('the queues file and the policy apply', async () => {
   expect(text).toContain('X-Seen: 7 127.0.0.1\r\n');
   const record = await world().server.records.first({ type: 'Reception', queue: 'acme@example.test' });
   expect(record).toMatchObject({ reception_protocol: 'HTTP' });
+});
+
+describe('a caller that logs in', () => {
+  const basic = (user: string) => `Basic ${btoa(`${user}:right`)}`;
+
+  test('sends only as its own tenant', async () => {
+    const request = injection(['tenant@example.test'], { content: 'X-Tenant: closed\n\nx' });
+    const as = async (authorization: string) =>
+      (await inject(world().server, request, { from: '127.0.0.9', headers: { authorization } })).body;
+    expect(await as(basic('ann'))).toMatchObject({ success_count: 1 });
+    expect((await as(basic('bob'))).errors).toEqual([expect.stringContaining("'bob' is not authorized")]);
+    expect(await as('Bearer ann')).toMatchObject({ success_count: 0, fail_count: 1 });
+  });
+
+  test('has idempotency keys of its own, from any address', async () => {
+    const status = async (authorization: string, from: string) => {
+      const headers = { authorization, 'idempotency-key': 'same' };
+      return (await inject(world().server, injection([`reader${sent++}@example.test`]), { from, headers })).status;
+    };
+    const callers = [basic('ann'), basic('bob'), 'Bearer one', 'Bearer two'];
+    for (const caller of callers) expect(await status(caller, '127.0.0.9')).toBe(200);
+    for (const caller of callers) expect(await status(caller, '127.0.0.10')).toBe(422);
+  });
 });
 
 test('a recipient fails alone', async () => {

@@ -41,7 +41,7 @@ export function applyHeaderRules(draft: Draft, rules: QueueRules): Refusal | und
   const tenant = named ?? (draft.getMeta('tenant') === undefined ? headers.default_tenant : undefined);
   if (tenant === undefined) return undefined;
   const origin = named === undefined ? 'default_tenant option' : `'${headers.tenant_header}' header`;
-  const refusal = checkTenant(rules, tenant, origin, draft.getMeta('authz_id'));
+  const refusal = checkTenant(rules, tenant, origin, draft.getMeta('authz_id') ?? draft.getMeta('http_auth'));
   if (refusal === undefined) draft.setMeta('tenant', tenant);
   return refusal;
 }

@@ -12,8 +12,8 @@ export type Template = (variables: Variables) => string;
 export class Runaway extends Error {}
 
 const JINJA_FUEL = 5_000_000;
-// 512 MiB. A thread's heap limit does not cover WebAssembly, which could otherwise grow to 4 GiB.
-const WASM_PAGES = 8192;
+// 256 MiB. A thread's heap limit does not cover WebAssembly, which could otherwise grow to 4 GiB.
+const WASM_PAGES = 4096;
 const CACHED_TEMPLATES = 64;
 const LONGEST_CACHED = 128 * 1024;
 
