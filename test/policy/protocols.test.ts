@@ -15,6 +15,7 @@ const world = shared(() =>
       'files.test': {
         protocol: { maildir_path: 'mail/{{ domain_part }}/{{ local_part }}', dir_mode: 0o775, file_mode: '0660' },
       },
+      'blocked.test': { protocol: { maildir_path: 'queues.toml/mail' }, max_age: '30s', retry_interval: '1s' },
       'one.test': custom('make.one'),
       'batch.test': custom('make.batch', { batch_size: 4, min_batch_size: 4, max_batch_latency: '500ms' }),
       'broken.test': custom('make.broken'),
@@ -45,6 +46,14 @@ test('a maildir gets a file with the modes asked for', async () => {
   expect(withoutTrace(readFileSync(join(maildir, 'new', name)))).toBe(message());
   expect(['..', '.', 'cur', 'tmp', `new/${name}`].map((path) => statSync(join(maildir, path)).mode & 0o777)).toEqual([
     0o775, 0o775, 0o775, 0o775, 0o660,
+  ]);
+});
+
+test('a failed write is retried after a minute, whatever the retry interval', async () => {
+  await world().server.send({ to: 'a@blocked.test' });
+  expect((await world().server.records.history('a@blocked.test')).slice(1).map(summaryOf)).toEqual([
+    expect.stringContaining('TransientFailure 400 a@blocked.test: failed to write to maildir: ENOTDIR'),
+    expect.stringMatching(/^Expiration 551 5\.4\.7 Next delivery time would be 1m /),
   ]);
 });
 

@@ -5,6 +5,7 @@ import type { FakeClock } from './fake-clock.js';
 export class FakeNetwork implements Network {
   open = 0;
   mostOpen = 0;
+  greeting = '220 mx.site.test';
   dialledAtMs: number[] = [];
   /** Undefined leaves the client waiting. */
   answerMessage = (): string | undefined => '250 ok';
@@ -28,7 +29,7 @@ export class FakeNetwork implements Network {
     this.mostOpen = Math.max(this.mostOpen, ++this.open);
     this.dialledAtMs.push(this.clock.elapsedMs);
     this.clock.soon(() => listener.onConnect());
-    say('220 mx.site.test');
+    say(this.greeting);
     return {
       localAddress: '192.0.2.2:4000',
       write: (data, onWritten) => {

@@ -41,6 +41,10 @@ export function createWorld({ shards = 1, queue = {}, path = {} } = {}) {
     send: (queueName: string, count = 1, fields = {}) => {
       for (let n = 0; n < count; n++) store.add(newEntry(queueName, clock.now(), fields));
     },
+    /** Gives every shard's policy a handler. */
+    on: (event: string, run: (...args) => unknown) => {
+      for (const live of lives) live.events.on(event, { run, location: 'the test' });
+    },
     impose: (controls: object) => {
       for (const live of lives) live.controls = { ...NO_CONTROLS, ...controls };
       for (const shard of running) shard.checkControls();

@@ -45,25 +45,25 @@ const LAYERS = `
   max_age = "2 days"
   retry_interval = "5m"
   [tenant.acme]
-  provider_name = "warm"
+  egress_pool = "warm"
   max_age = "12h"
   [tenant.acme.campaigns.promo]
   max_age = "2s"
   [queue."example.com".acme]
-  provider_name = "cold"
+  egress_pool = "cold"
   [queue."example.com".acme.promo]
   max_age = "1h"`;
 
 test.each([
-  ['other.test', '3days', '10m', undefined],
-  ['example.com', '2days', '5m', undefined],
+  ['other.test', '3days', '10m', 'unspecified'],
+  ['example.com', '2days', '5m', 'unspecified'],
   ['promo:acme@other.test', '12h', '10m', 'warm'],
   ['acme@example.com', '12h', '5m', 'cold'],
   ['promo:acme@example.com', '1h', '5m', 'cold'],
-  ['other.test!example.com', '3days', '10m', undefined],
+  ['other.test!example.com', '3days', '10m', 'unspecified'],
 ])('the tables are layered for %s', (name, ...expected) => {
-  const { max_age, retry_interval, provider_name } = configOf(load(LAYERS), name);
-  expect([formatDuration(max_age), formatDuration(retry_interval), provider_name]).toEqual(expected);
+  const { max_age, retry_interval, egress_pool } = configOf(load(LAYERS), name);
+  expect([formatDuration(max_age), formatDuration(retry_interval), egress_pool]).toEqual(expected);
 });
 
 test.each([

@@ -32,7 +32,12 @@ export const pathKeys = {
   consecutive_connection_failures_before_delay: key(
     integer(0),
     100,
-    'After more failed connections in a row than this, each further one defers the whole ready queue.',
+    'After more failed connections in a row than this on one shard, each further one defers the whole ready queue.',
+  ),
+  aggressive_connection_opening: key(
+    flag,
+    false,
+    'Dial a connection that was begun even if others have taken all the mail meanwhile.',
   ),
   reconnect_strategy: key(
     oneOf('ConnectNextHost', 'ReconnectSameHost', 'TerminateSession'),

@@ -7,7 +7,8 @@ import type { Batching, Link, LinkOwner, Opening, Outcome, Protocol } from './pr
 
 /** What a connection needs of its ready queue. */
 export interface Dispatcher {
-  mayDial(): Promise<boolean>;
+  /** `isFirst` says that the connection has not been open yet. */
+  mayDial(isFirst: boolean): Promise<boolean>;
   onOpening(opening: Opening, place: RenderedPlace): void;
   /** The connection is free. It is answered by `hand`, now or later. */
   onIdle(connection: Connection): void;
@@ -77,7 +78,7 @@ export class Connection implements LinkOwner {
 
   async mayDial(): Promise<boolean> {
     this.#watchdog.clear();
-    const mayDial = await this.#dispatcher.mayDial();
+    const mayDial = await this.#dispatcher.mayDial(this.openedAtMs === 0);
     this.#watch();
     return mayDial;
   }

@@ -108,9 +108,10 @@ export class ReadyQueue implements Dispatcher {
     deadline.dispose();
   }
 
-  async mayDial(): Promise<boolean> {
+  async mayDial(isFirst: boolean): Promise<boolean> {
     const { config, ports } = this.#setup;
-    while (this.lanes.size > 0 && this.#onStopped === undefined) {
+    const isEager = isFirst && config.aggressive_connection_opening;
+    while ((isEager || this.lanes.size > 0) && this.#onStopped === undefined) {
       const waitMs = this.#dialPacer?.take(config.idle_timeout) ?? 0;
       if (waitMs === 0) return true;
       if (waitMs >= config.idle_timeout) break;
