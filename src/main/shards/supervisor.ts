@@ -9,6 +9,7 @@ import type { ShardCall, ShardEvent, ShardNotice, ShardService, ShardSetup } fro
 import { createRing, RingReader } from '../../shared/threads/ring.js';
 import type { LogWriter } from '../logs/log-writer.js';
 import type { SpoolClient } from '../spool/spool-client.js';
+import { watchShard } from './watchdog.js';
 
 const REPORT_RING_BYTES = 1024 * 1024;
 const FIRST_RESTART_MS = 50;
@@ -136,9 +137,10 @@ export class ShardSupervisor {
     log.writeAndSync(Buffer.alloc(0), () => spool.admitShard(index, generation));
     return new Promise((resolve) => {
       let cause: Error | undefined;
-      worker.on('error', (error) => {
+      const noteCause = (error: Error): void => {
         cause = error;
-      });
+      };
+      watchShard(worker.on('error', noteCause), noteCause);
       worker.once('exit', () => resolve(cause));
     });
   }

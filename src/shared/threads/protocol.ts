@@ -74,6 +74,7 @@ export interface ShardSetup {
 
 /** What the main thread can ask of a shard. */
 export interface ShardService {
+  ping(): void;
   /** Loads a new config and its policy, without using them yet. */
   prepareReload(config: Config): Promise<void>;
   commitReload(shaping: Shaping): void;

@@ -46,6 +46,7 @@ const shard = new Shard(setup, {
 });
 
 const service: ShardService = {
+  ping: (): void => {},
   prepareReload: async (config): Promise<void> => {
     putInForce = await live.prepare(config);
   },
