@@ -113,3 +113,21 @@ test('every record arrives in the end, through a receiver that is down and a cra
     return logged.every((record) => arrived.has(record));
   });
 });
+
+test('mail stays in the spool while the webhook message for its final record cannot be committed', async () => {
+  const receiver = await WebhookReceiver.start();
+  const { server } = await World.start({
+    shards: 1,
+    config: { webhook: [{ name: 'events', url: receiver.url('/'), per_record: only('Delivery') }] },
+    // No file may pass 4,096 blocks, and the policy makes the message larger than that.
+    wrapper: ['sh', '-c', 'ulimit -f 4096 && exec "$@"', 'sh'],
+    policy: `mta.on('should_enqueue_log_record', (message) => message.setData(message.getData() + ' '.repeat(6e6)));`,
+  });
+  await server.send({ to: 'pat@example.test' });
+  await server.says(/cannot write to the spool/);
+  await waitFor('a refusal', async () => (await server.connect().reply()).startsWith('421 '));
+  await server.kill();
+  await server.start({ wrapper: [] });
+  await waitFor('the record', () => receiver.accepted.length > 0);
+  expect(receiver.records('/')).toMatchObject([{ type: 'Delivery', recipient: 'pat@example.test' }]);
+});

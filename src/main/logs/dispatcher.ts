@@ -39,6 +39,8 @@ function earnsBounceMessage({ type, sender }: ParsedRecord): boolean {
  * message is still in the spool meanwhile, since its removal waits for the round.
  */
 export class Dispatcher {
+  /** The spool has refused the messages of this round. */
+  isFailing = false;
   readonly #files: LogFiles;
   readonly #services: DispatchServices;
   readonly #outlet: Outlet;
@@ -110,7 +112,8 @@ export class Dispatcher {
       const result = await new Promise<StoreResult>((done) =>
         spool.store(parcels, Date.now() + STORE_TIMEOUT_MS, done),
       );
-      if (result === 'stored') break;
+      this.isFailing = result !== 'stored';
+      if (!this.isFailing) break;
       await delay(RETRY_MS);
     }
     return true;

@@ -75,6 +75,6 @@ export function buildDsn(record: ParsedRecord, headers: Buffer, reporter: Report
   });
   report.createChild('text/plain; charset=utf-8').setContent(explanation(record, hostname));
   report.createChild('message/delivery-status').setContent(statusFields(record, hostname));
-  if (headers.length > 0) report.createChild('text/rfc822-headers').setContent(headers.toString());
+  if (headers.length > 0) report.createChild('text/rfc822-headers; charset=utf-8').setContent(headers.toString());
   return report.build();
 }

@@ -37,7 +37,8 @@ export class LogWriter {
 
   /** The disk is failing or too slow, so no new mail should be accepted. */
   get isBehind(): boolean {
-    return this.#pendingBytes + this.#text.length > MOST_PENDING_BYTES || this.#files.all.some(isFailing);
+    if (this.#dispatcher?.isFailing || this.#files.all.some(isFailing)) return true;
+    return this.#pendingBytes + this.#text.length > MOST_PENDING_BYTES;
   }
 
   get isShortOfSpace(): boolean {
