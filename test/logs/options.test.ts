@@ -4,6 +4,7 @@ import { Zstd } from '@hpcc-js/wasm-zstd';
 import { describe, expect, test } from 'vitest';
 import { serverSchema } from '../../src/shared/config/server-config.js';
 import { validate } from '../../src/shared/config/table.js';
+import { BOUNCE } from '../reports/samples.js';
 import { shared } from '../support/lifetime.js';
 import { message } from '../support/mail.js';
 import { waitFor } from '../support/wait.js';
@@ -14,6 +15,7 @@ describe('with options', () => {
     World.start({
       config: {
         bounce_rules: ['bounces.toml', 'builtin'],
+        listener_domains: ['domains.toml'],
         logs: {
           meta: ['order', 'x_*'],
           headers: ['subject', 'X-Tag*'],
@@ -31,7 +33,10 @@ describe('with options', () => {
           },
         },
       },
-      files: { 'bounces.toml': "[rules]\nMoved = ['has moved']" },
+      files: {
+        'bounces.toml': "[rules]\nMoved = ['has moved']",
+        'domains.toml': '["bounces.test"]\nlog_oob = "LogThenDrop"',
+      },
       policy: `
         mta.on('smtp_server_message_received', (message) => {
           for (const key of ['order', 'x_one', 'private']) message.setMeta(key, { key });
@@ -54,6 +59,14 @@ describe('with options', () => {
       expect(meta).toEqual({ order: { key: 'order' }, x_one: { key: 'x_one' } });
       expect(headers).toEqual({ 'X-TAG': ['a', 'é'], Subject: 'Test' });
     }
+  });
+
+  test('so do those of a report that is never queued', async () => {
+    await world().server.send({ from: '', to: 'back@bounces.test', data: `X-Tag: report\r\n${BOUNCE}` });
+    expect(await world().server.records.first({ type: 'OOB' })).toMatchObject({
+      headers: { 'X-Tag': 'report' },
+      bounce_classification: 'InvalidRecipient',
+    });
   });
 
   test('a bounce is classified, by the new rules after a reload', async () => {

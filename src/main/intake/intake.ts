@@ -2,6 +2,7 @@ import type { Entry } from '../../shared/message/entry.js';
 import { IdSource } from '../../shared/message/id.js';
 import { delayedResponse } from '../../shared/message/reason.js';
 import type { Live } from '../../shared/policy/live.js';
+import { headerSectionOf } from '../../shared/records/capture.js';
 import { NOWHERE, type RecordFormatter, type RenderedPlace, type Subject } from '../../shared/records/record.js';
 import { response, type SmtpResponse } from '../../shared/smtp/response.js';
 import { systemClock } from '../../shared/time/clock.js';
@@ -106,8 +107,11 @@ export class Intake {
   #storeReport({ origin, content }: Submission, report: IncomingReport, entries: Entry[], done: Done): void {
     const queued = entries.filter((entry) => handlingOf(report, entry) !== 'LogThenDrop');
     const deadlineMs = (entries[0] as Entry).createdAtMs + origin.timeoutMs;
+    const subjects = this.#live.capture.wantsHeaders
+      ? entries.map((entry) => ({ ...entry, headerSection: headerSectionOf(entry, content.data) }))
+      : entries;
     const log = async (): Promise<void> => {
-      const records = entries.map((entry) => reportRecords(this.#formatter, report, entry, origin.place, Date.now()));
+      const records = subjects.map((entry) => reportRecords(this.#formatter, report, entry, origin.place, Date.now()));
       const synced = new Promise<void>((resolve) => this.#log.writeAndSync(Buffer.from(records.join('')), resolve));
       const isInTime = await finishesWithin(systemClock, deadlineMs - Date.now(), synced);
       done(isInTime || queued.length > 0 ? entries : timedOut('log'));

@@ -32,6 +32,12 @@ export function readHeaderSection(entry: Entry, reader: DataReader): Buffer {
   }
 }
 
+/** The same for a message that is still in memory. */
+export function headerSectionOf({ head, bodyOffset }: Entry, data: Buffer): Buffer {
+  const start = Buffer.concat([head, data.subarray(bodyOffset, bodyOffset + MOST_HEADER_BYTES)]);
+  return Buffer.from(start.subarray(0, headerEnd(start)));
+}
+
 export class Capture {
   readonly wantsMeta: boolean;
   readonly wantsHeaders: boolean;

@@ -73,6 +73,8 @@ export type Subject = Pick<
 > & {
   /** The complaint of a `Feedback` record, as JSON. */
   feedbackReport?: string;
+  /** For a message that may not be in the spool. */
+  headerSection?: Buffer;
 };
 
 /** The fields that the server itself reads back. */
@@ -150,7 +152,9 @@ export class RecordFormatter {
     if (!capture.wantsMeta && !capture.wantsHeaders) return '"meta":{},"headers":{}';
     const meta = capture.wantsMeta ? capture.pickMeta(JSON.parse(subject.meta) as object) : {};
     const hasHeaders = capture.wantsHeaders && 'bodyId' in subject && !subject.meta.startsWith(HOOK_META);
-    const headers = hasHeaders ? capture.headersIn(readHeaderSection(subject as Entry, this.#reader)) : {};
+    const headers = hasHeaders
+      ? capture.headersIn(subject.headerSection ?? readHeaderSection(subject as Entry, this.#reader))
+      : {};
     return `"meta":${json(meta)},"headers":${json(headers)}`;
   }
 
