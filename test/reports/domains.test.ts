@@ -24,7 +24,7 @@ const world = shared(() =>
   World.start({
     shards: 1,
     listeners: [{}, {}],
-    config: { listener_domains: ['domains.toml', 'later.toml'] },
+    config: { listener_domains: ['domains.toml', 'later.toml'], logs: { headers: ['Subject'] } },
     files: { 'domains.toml': DOMAINS, 'later.toml': '["bounces.test"]\nlog_arf = "LogThenDrop"' },
   }),
 );
@@ -61,12 +61,22 @@ describe('reports', () => {
     const [id] = idsIn(await send({ from: '', to: 'b-42@bounces.test', data: BOUNCE }, client));
     const [reception, ...failures] = world().server.records.all({ id });
     expect(reception).toMatchObject({ type: 'Reception', sender: '', recipient: 'b-42@bounces.test' });
+    expect(reception?.headers).toEqual({ Subject: 'Report' });
     const common = { type: 'OOB', sender: 'b-42@bounces.test', queue: 'bounces.test', size: 0 };
     expect(failures).toMatchObject([
       { ...common, recipient: 'gone@far.test', event_time: '2030-01-01T12:00:00.000Z' },
       { ...common, recipient: 'full@far.test', peer_address: { name: 'mx.far.test', addr: client } },
     ]);
     expect(failures.map(responseOf)).toEqual(['551 5.1.1 5.1.1 nobody of that name', '550 5.2.2 over quota']);
+  });
+
+  test('the records of many failures do not each repeat large headers', async () => {
+    const failures = addresses(1000, 'far.test').map((to) => `Final-Recipient: rfc822; ${to}\r\nAction: failed\r\n`);
+    const data = `Subject: ${'x'.repeat(900)}\r\n${BOUNCE.replace(/(?<=mx\.far\.test\r\n)/, `\r\n${failures.join('\r\n')}`)}`;
+    const [id] = idsIn(await send({ from: '', to: 'many@bounces.test', data }));
+    const records = world().server.records.all({ id, type: 'OOB' });
+    expect(records).toHaveLength(1002);
+    expect(JSON.stringify(records.map(({ headers }) => headers)).length).toBeLessThan(256 * 1024);
   });
 
   test('each recipient has its own handling: LogThenRelay delivers, and LogThenDrop does not', async () => {

@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { ExpiringCache } from '../../shared/collections/expiring-cache.js';
-import { DECOY_HASH, matchesHash, type PasswordHash } from '../../shared/keys/password-hash.js';
+import { DECOY_HASH, matchesHash } from '../../shared/keys/password-hash.js';
 import type { ConnectionMeta } from '../../shared/policy/connection-meta.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { Clock } from '../../shared/time/clock.js';
@@ -64,7 +64,7 @@ export class Logins {
     return this.#braked(address, guess, async () => {
       // Never cached, since the handler may set the connection's meta.
       if (this.#isForPolicy(authc, SMTP_EVENT)) return this.#ask(SMTP_EVENT, [authz, authc, password, meta]);
-      return this.#cached(guess, () => this.#checkUser({ authz, authc, password }));
+      return this.#cached(guess, () => this.#checkUser(address, { authz, authc, password }));
     });
   }
 
@@ -74,7 +74,7 @@ export class Logins {
     const check = (): Promise<Verdict> =>
       this.#isForPolicy(user, event)
         ? this.#ask(event, [user, password])
-        : this.#checkUser({ authz: user, authc: user, password });
+        : this.#checkUser(address, { authz: user, authc: user, password });
     return this.#braked(address, guess, () => this.#cached(guess, check));
   }
 
@@ -122,24 +122,24 @@ export class Logins {
     return answer.kind === 'reject' ? { kind: 'refused', reject: answer } : { kind: 'fault' };
   }
 
-  async #checkUser({ authz, authc, password }: Credentials): Promise<Verdict> {
+  /** One hash at a time: they run on the threads that also sync the log. */
+  async #checkUser(address: string, credentials: Credentials): Promise<Verdict> {
     if (this.#waitingHashes >= MOST_WAITING_HASHES) return BUSY;
-    const user = this.#live.config.accounts?.get(authc);
-    try {
-      const matches = await this.#inTurn(password, user?.password ?? DECOY_HASH);
-      const isAccepted = matches && user !== undefined && (authz === authc || user.authz.includes(authz));
-      return isAccepted ? { kind: 'accepted', mayRelay: user.relay } : REFUSED;
-    } catch {
-      // The hash was checked as it was loaded, so this is a want of memory.
-      return BUSY;
-    }
+    this.#waitingHashes++;
+    const verdict = this.#lastHash
+      // A client that has jammed itself meanwhile must not keep the others waiting.
+      .then(() => (this.#brake.isJammed(address) ? BUSY : this.#compare(credentials)))
+      // The hash was checked as it was loaded, so only a want of memory can fail.
+      .catch(() => BUSY)
+      .finally(() => this.#waitingHashes--);
+    this.#lastHash = verdict;
+    return verdict;
   }
 
-  /** One hash at a time: they run on the threads that also sync the log. */
-  #inTurn(password: string, hash: PasswordHash): Promise<boolean> {
-    this.#waitingHashes++;
-    const matches = this.#lastHash.then(() => matchesHash(password, hash)).finally(() => this.#waitingHashes--);
-    this.#lastHash = matches.catch(() => {});
-    return matches;
+  async #compare({ authz, authc, password }: Credentials): Promise<Verdict> {
+    const user = this.#live.config.accounts?.get(authc);
+    const matches = await matchesHash(password, user?.password ?? DECOY_HASH);
+    const isAccepted = matches && user !== undefined && (authz === authc || user.authz.includes(authz));
+    return isAccepted ? { kind: 'accepted', mayRelay: user.relay } : REFUSED;
   }
 }

@@ -2,7 +2,7 @@
 import type { ReportHandling } from '../../shared/config/listener-domains.js';
 import { domainOf } from '../../shared/message/address.js';
 import type { Entry } from '../../shared/message/entry.js';
-import { type RecordFormatter, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
+import { type RecordFormatter, type RenderedPlace, renderPlace, type Subject } from '../../shared/records/record.js';
 import { response } from '../../shared/smtp/response.js';
 import type { Report } from './report.js';
 
@@ -14,17 +14,24 @@ export interface IncomingReport {
 }
 
 const RECEIVED = response(250, '');
+const MOST_REPEATED_HEADER_BYTES = 256 * 1024;
 
 /** A message that the policy has sent to another domain is handled as its transaction's first recipient asks. */
 export function handlingOf({ handling }: IncomingReport, entry: Entry): ReportHandling | undefined {
   return handling.get(domainOf(entry.recipients[0] as string)) ?? handling.values().next().value;
 }
 
+/** Each failure's record repeats the headers, so a stranger could otherwise multiply them a thousandfold. */
+function shareOf(section: Buffer | undefined, records: number): Buffer | undefined {
+  const start = section?.subarray(0, Math.floor(MOST_REPEATED_HEADER_BYTES / Math.max(records, 1)));
+  return start?.subarray(0, start.lastIndexOf('\n') + 1);
+}
+
 /** These take the place of the entry's `Reception` record. */
 export function reportRecords(
   formatter: RecordFormatter,
   incoming: IncomingReport,
-  entry: Entry,
+  entry: Entry & Subject,
   place: RenderedPlace,
   nowMs: number,
 ): string {
@@ -35,7 +42,8 @@ export function reportRecords(
     return formatter.format('Feedback', { ...entry, feedbackReport: report.json }, RECEIVED, place, nowMs);
   }
   // The bounce came back to the sender of the mail that failed.
-  const subject = { ...entry, sender: entry.recipients[0] as string, size: 0 };
+  const sender = entry.recipients[0] as string;
+  const subject = { ...entry, sender, size: 0, headerSection: shareOf(entry.headerSection, report.failures.length) };
   const reporter = renderPlace({ peer: { name: report.reportingMta, addr: clientAddress } });
   const failures = report.failures.map(({ recipient, response: reply, lastAttemptMs = nowMs }) =>
     formatter.format('OOB', subject, reply, reporter, lastAttemptMs, [recipient]),
