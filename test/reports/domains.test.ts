@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { idsIn } from '../support/client.js';
+import { pem, RSA_KEY } from '../support/dkim.js';
 import { shared } from '../support/lifetime.js';
 import { addresses, type Mail } from '../support/mail.js';
 import { responseOf } from '../support/records.js';
@@ -124,6 +125,20 @@ describe('after a reload', () => {
     expect(await server.reload({ files })).toMatch(/^reloaded/);
     expect(await send({ to: 'b@a.open.test' })).toMatch(/^250 /);
     expect(await send({ to: 'b@a.open.test' }, '127.0.2.1', 1)).toMatch(/^550 /);
+  });
+
+  test('mail that anyone may send is not signed', async () => {
+    const { server, peer } = world();
+    const files = {
+      'later.toml': '["example.test"]\nrelay_to = true',
+      'dkim.toml': '[domain."app.test"]\nselector = "s"\nheaders = ["From"]\nfilename = "rsa.key"',
+      'rsa.key': pem(RSA_KEY),
+    };
+    expect(await server.reload({ files, config: { dkim: ['dkim.toml'] } })).toMatch(/^reloaded/);
+    await send({ to: 'forged@example.test' });
+    await send({ to: 'genuine@example.test' }, '127.0.6.1');
+    expect(String((await peer.waitForMessage('forged@example.test')).data)).not.toContain('DKIM-Signature');
+    expect(String((await peer.waitForMessage('genuine@example.test')).data)).toContain('DKIM-Signature');
   });
 
   test('a default tenant that demands a login does not keep reports out', async () => {

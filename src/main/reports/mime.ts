@@ -1,5 +1,5 @@
 /** As much of MIME as a report needs. Anyone can send one, so each step is linear and bounded. */
-import { fieldValue, headerEnd, parseFields } from '../../shared/message/headers.js';
+import { headerEnd, parseFields } from '../../shared/message/headers.js';
 
 /** Values by lower-case name. */
 export type Fields = Map<string, string[]>;
@@ -12,7 +12,10 @@ export interface Part {
 }
 
 const MOST_HEADER_BYTES = 64 * 1024;
+const MOST_PART_HEADER_BYTES = 4096;
 const LONGEST_VALUE = 8192;
+// RFC 2046 allows 70, which some senders overstep.
+const LONGEST_BOUNDARY = 200;
 const MOST_PARTS = 16;
 /** Of a part's content. The rest is not read. */
 const MOST_CONTENT_BYTES = 256 * 1024;
@@ -24,7 +27,9 @@ export function readFields(section: string): Fields {
   for (const { name, raw } of parseFields(section)) {
     if (name === '') continue;
     const values = fields.get(name.toLowerCase()) ?? [];
-    values.push(fieldValue({ name, raw: raw.slice(0, LONGEST_VALUE) }));
+    // These fields have no RFC 2047 words, and text that looks like them is costly to try.
+    const unfolded = raw.slice(raw.indexOf(':') + 1, LONGEST_VALUE).replace(/\r?\n/g, '');
+    values.push(Buffer.from(unfolded, 'latin1').toString().trim());
     fields.set(name.toLowerCase(), values);
   }
   return fields;
@@ -34,8 +39,8 @@ export function first(fields: Fields, name: string): string | undefined {
   return fields.get(name)?.[0];
 }
 
-export function readPart(data: Buffer): Part {
-  const end = headerEnd(data.subarray(0, MOST_HEADER_BYTES));
+export function readPart(data: Buffer, mostHeaderBytes = MOST_HEADER_BYTES): Part {
+  const end = headerEnd(data.subarray(0, mostHeaderBytes));
   const fields = readFields(data.toString('latin1', 0, end));
   const type = /^[^\s;(]*/.exec(first(fields, 'content-type') ?? '')?.[0].toLowerCase() ?? '';
   return { fields, type, body: data.subarray(data.indexOf(LF, end) + 1 || data.length) };
@@ -51,7 +56,7 @@ export function parameter({ fields }: Part, wanted: string): string | undefined 
 /** The parts of a multipart (RFC 2046 §5.1.1). The last delimiter may be missing, as in a report that was cut short. */
 export function childrenOf(part: Part): Part[] {
   const boundary = parameter(part, 'boundary');
-  if (!boundary) return [];
+  if (!boundary || boundary.length > LONGEST_BOUNDARY) return [];
   const { body } = part;
   const delimiter = Buffer.from(`\n--${boundary}`);
   const find = (from: number): number => {
@@ -70,7 +75,7 @@ export function childrenOf(part: Part): Part[] {
     const start = body.indexOf(LF, after) + 1;
     if (start === 0 || body.toString('latin1', after, after + 2) === '--') break;
     at = find(start - 1);
-    children.push(readPart(body.subarray(start, body[at - 1] === 13 ? at - 1 : at)));
+    children.push(readPart(body.subarray(start, body[at - 1] === 13 ? at - 1 : at), MOST_PART_HEADER_BYTES));
   }
   return children;
 }
