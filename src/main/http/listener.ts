@@ -1,6 +1,7 @@
 import type { AddressInfo } from 'node:net';
 import type { Server as TlsServer } from 'node:tls';
 import { type FastifyInstance, fastify } from 'fastify';
+import { httpHostname } from '../../shared/config/access.js';
 import type { ListenAddress } from '../../shared/config/listener-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import type { Resolver } from '../../shared/dns/resolver.js';
@@ -73,7 +74,7 @@ export class HttpListener {
   /** Reads the TLS keys that `next` names, or throws. They are used once the returned function is called. */
   async prepare({ config, keys }: Live): Promise<() => void> {
     if (!config.http_listener.use_tls) return (): void => {};
-    const tlsKeys = await readTlsKeys(config.http_listener, config.hostname, keys);
+    const tlsKeys = await readTlsKeys(config.http_listener, httpHostname(config), keys);
     const server = this.#app.server as unknown as TlsServer;
     return (): void => server.setSecureContext({ ...tlsKeys, minVersion: OLDEST_TLS });
   }

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { httpHostname } from '../../shared/config/access.js';
 import type { Config } from '../../shared/config/load.js';
 import type { Composed, ComposeOutput, InjectRequest, Recipient } from '../../shared/inject/request.js';
 import { domainOf } from '../../shared/message/address.js';
@@ -66,7 +67,8 @@ export class Generation {
 
   constructor(services: GenerationServices, job: Job, progress: Progress = { end: 0, failures: [] }) {
     const { peerAddress, identity, localAddress } = job.caller;
-    const { hostname, injection } = job.config;
+    const { injection } = job.config;
+    const hostname = httpHostname(job.config);
     const hop = {
       clientName: `[${peerAddress}]`,
       clientAddress: peerAddress,
@@ -115,7 +117,7 @@ export class Generation {
       substitutions: request.substitutions,
       recipients,
       dialect: request.template_dialect,
-      idDomain: request.envelope_sender === '' ? config.hostname : domainOf(request.envelope_sender),
+      idDomain: request.envelope_sender === '' ? httpHostname(config) : domainOf(request.envelope_sender),
       maxMessageBytes: config.injection.max_message_size,
       enoughBytes: BATCH_BYTES,
     };
@@ -192,7 +194,7 @@ export class Generation {
       reception_protocol: 'HTTP',
       received_from: caller.peerAddress,
       received_via: caller.localAddress,
-      hostname: config.hostname,
+      hostname: httpHostname(config),
       http_auth: caller.identity,
       extra: metadata ?? undefined,
     });

@@ -33,3 +33,7 @@ export function loadAccess(settings: ServerConfig, folder: string): Access & Loc
     listenerDomains: loadListenerDomains(domainFiles),
   };
 }
+
+export function httpHostname(config: ServerConfig & { hostname: string }): string {
+  return config.http_listener.hostname ?? config.hostname;
+}

@@ -131,7 +131,12 @@ export type TraceHeaderConfig = SmtpListenerConfig['trace_headers'];
 
 export const httpListenerKeys = {
   listen: key(listenAddress, '127.0.0.1:8000', 'Address and port. Port 0 picks a free one.'),
-  trusted_hosts: key(cidrs, ['127.0.0.1', '::1'], 'Clients in these ranges may use the admin API.'),
+  hostname: optionalKey(hostName, 'The name in the meta and headers of injected mail. By default, the top-level one.'),
+  trusted_hosts: key(
+    cidrs,
+    ['127.0.0.1', '::1'],
+    'Clients in these ranges may use the admin API, and inject without a login.',
+  ),
   use_tls: key(flag, false, 'Speak HTTPS in place of HTTP.'),
   tls_certificate: optionalKey(keySource, 'PEM, as a key source. By default, a self-signed one.'),
   tls_private_key: optionalKey(keySource, 'Its private key, likewise.'),
