@@ -68,6 +68,7 @@ export const SUITES: readonly Suite[] = [
       ...SMART_HOST,
       dkim: { domain: { 'sender.test': { selector: 'bench', filename: { key_data: DKIM_KEY } } } },
     },
+    sink: { wantsSignature: true },
     isPlainForPostfix: true,
   },
   {

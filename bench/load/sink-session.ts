@@ -6,6 +6,8 @@ const CR = 0x0d;
 const LF = 0x0a;
 // Searching for the dot first is faster than for the CRLF before it, which ends every line.
 const DOT_LINE = Buffer.from('.\r\n');
+// No longer than the bytes that are held back from each read, so that no cut can hide it.
+const SIGNATURE = Buffer.from('DKIM-Signatur');
 const OK = '250 OK\r\n';
 
 const verbOf = (line: Buffer, start: number): number => line.readInt32BE(start);
@@ -13,18 +15,27 @@ const [EHLO, RCPT, DATA, QUIT, STARTTLS] = ['EHLO', 'RCPT', 'DATA', 'QUIT', 'STA
   verbOf(Buffer.from(name), 0),
 );
 
+export interface SinkSessionOptions {
+  readonly offersTls?: boolean;
+  /** A message without a DKIM signature counts as damaged. The signature is not verified. */
+  readonly wantsSignature?: boolean;
+}
+
 export class SinkSession {
   readonly #ledger: Ledger;
   readonly #messageBytes: number;
   readonly #send: (replies: string) => void;
+  readonly #wantsSignature: boolean;
   #offersTls: boolean;
+  #lacksSignature = false;
   #replies = '';
   #isInContent = false;
   #contentBytes = 0;
   #recipientNumber = Number.NaN;
 
-  constructor(ledger: Ledger, messageBytes: number, send: (replies: string) => void, offersTls = false) {
-    this.#offersTls = offersTls;
+  constructor(ledger: Ledger, messageBytes: number, send: (replies: string) => void, options: SinkSessionOptions = {}) {
+    this.#offersTls = options.offersTls ?? false;
+    this.#wantsSignature = options.wantsSignature ?? false;
     this.#ledger = ledger;
     this.#messageBytes = messageBytes;
     this.#send = send;
@@ -58,6 +69,7 @@ export class SinkSession {
       case DATA:
         this.#isInContent = true;
         this.#contentBytes = 0;
+        this.#lacksSignature = this.#wantsSignature;
         return '354 Go ahead\r\n';
       case EHLO:
         return `250-sink.test\r\n${this.#offersTls ? '250-STARTTLS\r\n' : ''}250-8BITMIME\r\n250 PIPELINING\r\n`;
@@ -72,6 +84,7 @@ export class SinkSession {
   }
 
   #readContent(input: Buffer, start: number): number {
+    if (this.#lacksSignature && input.includes(SIGNATURE, start)) this.#lacksSignature = false;
     let dot = input.indexOf(DOT_LINE, start);
     while (dot !== -1 && !(input[dot - 1] === LF && input[dot - 2] === CR)) dot = input.indexOf(DOT_LINE, dot + 1);
     if (dot === -1) {
@@ -83,7 +96,7 @@ export class SinkSession {
     const end = dot + DOT_LINE.length;
     const number = readNumber(input, end - TRAILER_BYTES, NUMBER_WIDTH);
     const isIntact = number === this.#recipientNumber && this.#contentBytes + dot - start >= this.#messageBytes;
-    if (isIntact) this.#ledger.recordArrival(number, performance.now());
+    if (isIntact && !this.#lacksSignature) this.#ledger.recordArrival(number, performance.now());
     else this.#ledger.recordDamage();
     this.#isInContent = false;
     this.#replies += OK;

@@ -7,12 +7,11 @@ import { adoptSocket } from '../../src/main/smtp/direct-reads.js';
 import { trustedCertificate } from '../../test/support/certificates.js';
 import type { Ledger } from './ledger.js';
 import { sharedReads } from './shared-reads.js';
-import { SinkSession } from './sink-session.js';
+import { SinkSession, type SinkSessionOptions } from './sink-session.js';
 
-export interface SinkBehaviour {
+export interface SinkBehaviour extends SinkSessionOptions {
   /** How long the greeting, and the replies to each read, are held back: a peer that is this far away. */
   readonly replyDelayMs?: number;
-  readonly offersTls?: boolean;
 }
 
 /** TLS needs ordinary stream reads. After the reply to STARTTLS, the same session goes on inside it. */
@@ -46,7 +45,7 @@ export function startSink(
   const { replyDelayMs = 0, offersTls = false } = behaviour;
   const secureContext = offersTls ? createSecureContext(trustedCertificate('sink.test')) : undefined;
   const makeSession = (send: (replies: string) => void): SinkSession =>
-    new SinkSession(ledger, messageBytes, send, offersTls);
+    new SinkSession(ledger, messageBytes, send, behaviour);
   const sockets = new Set<Socket>();
   const server = createServer({ pauseOnConnect: true, noDelay: true }, (accepted) => {
     const write = (replies: string): void => void socket.write(replies, 'latin1');

@@ -23,10 +23,11 @@ export type OnProgress = (phase: 'warming up' | 'measuring', fractionDone: numbe
 
 export async function measureRun(
   contender: Contender,
-  suite: Suite,
+  askedSuite: Suite,
   { warmUp: usualWarmUp, measured, patienceMs, signal }: RunPlan,
   onProgress: OnProgress,
 ): Promise<Figures> {
+  const suite = contender.adapt?.(askedSuite) ?? askedSuite;
   const { warmUpMessages } = suite;
   const warmUp =
     warmUpMessages === undefined ? usualWarmUp : { messages: warmUpMessages, durationMs: LONGEST_WARM_UP_MS };

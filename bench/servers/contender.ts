@@ -15,5 +15,7 @@ export interface Contender {
   readonly name: string;
   /** The reason why this server sits a suite out, if it does. */
   whyNot?(suite: Suite): string | undefined;
+  /** The suite as this server runs it, if it does less than the suite asks. */
+  adapt?(suite: Suite): Suite;
   start(setting: RunSetting, defer: Defer): Promise<RunningServer>;
 }

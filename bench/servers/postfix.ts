@@ -22,6 +22,7 @@ export function postfix(): Contender {
       if (load.recipientsPerRequest !== undefined) return 'it has no HTTP injection';
       return settings === SMART_HOST || isPlainForPostfix ? undefined : 'it is set up only to relay to a smart host';
     },
+    adapt: (suite) => (suite.isPlainForPostfix ? { ...suite, settings: SMART_HOST, sink: {} } : suite),
     async start(setting, defer) {
       const { folder } = setting;
       const smtpPort = await findFreePort();

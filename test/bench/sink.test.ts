@@ -34,3 +34,14 @@ test('the sink counts and answers the same however its input is cut into reads',
     expect(replies.match(/^\d+/gm)?.join(' ')).toBe('250 250 354 250 250 250 250 354 250 221');
   }
 });
+
+test('a sink that wants signatures counts an unsigned message as damaged', () => {
+  const message = new MessageTemplate(300);
+  const ledger = new Ledger(2);
+  const session = new SinkSession(ledger, 300, () => {}, { wantsSignature: true });
+  for (const header of ['DKIM-Signature: v=1\r\n', '']) {
+    message.stamp(ledger.recordSend(1), 0);
+    session.parse(Buffer.from(`${message.envelope}${header}${message.content}`));
+  }
+  expect([ledger.delivered, ledger.faults().damaged]).toEqual([1, 1]);
+});
