@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { idsIn } from '../support/client.js';
 import { LISTENER_TLS } from '../support/config.js';
+import { inject, injection } from '../support/inject.js';
 import { temporaryFolder } from '../support/lifetime.js';
 import { message } from '../support/mail.js';
 import { silence } from '../support/peer.js';
@@ -34,7 +35,7 @@ function parseTrace(trace: string): Call[] {
   return calls;
 }
 
-test('a message is written, synced and committed before its 250 is sent', async () => {
+test('a message is written, synced and committed before its 250, or the 200 of its HTTP request, is sent', async () => {
   const tracePath = join(temporaryFolder(), 'trace');
   const traced = 'trace=openat,write,writev,pwrite64,pwritev,fdatasync,fsync';
   // A slow disk makes a 250 that does not wait for it lose the race every time.
@@ -63,13 +64,16 @@ test('a message is written, synced and committed before its 250 is sent', async 
   // Nothing is delivered, so every commit in the trace stores a message.
   peer.script.greeting = silence;
 
-  const sent: Array<{ marker: string; id: string }> = [];
+  const sent: Array<{ marker: string; answer: string }> = [];
   for (const listener of [0, 1, 0, 1]) {
     const marker = `marker-${sent.length}-of-the-sync-test`;
     const client = await server.connect({ listener }).greet();
     const [id = ''] = idsIn(await client.send({ to: 'ada@example.test', data: message(`${marker}\r\n`) }));
-    sent.push({ marker, id });
+    sent.push({ marker, answer: `250 [^"]*ids=${id}` });
   }
+  const content = 'Subject: Test\r\n\r\nmarker-of-the-injection\r\n';
+  await inject(server, injection(['ada@example.test'], { content }));
+  sent.push({ marker: 'marker-of-the-injection', answer: 'HTTP/1.1 200 .*success_count' });
   await server.stop();
 
   const calls = parseTrace(readFileSync(tracePath, 'latin1'));
@@ -80,13 +84,13 @@ test('a message is written, synced and committed before its 250 is sent', async 
   };
   const synchronousFiles = calls.flatMap(({ text }) => /^openat.*data\.mdb.*O_DSYNC.* = (\d+)</.exec(text)?.[1] ?? []);
 
-  for (const { marker, id } of sent) {
+  for (const { marker, answer } of sent) {
     const write = next('the message being written', undefined, new RegExp(`^p?write.*?data\\.mdb>.*${marker}`));
     const file = /<(.*?data\.mdb)>/.exec(write.text)?.[1];
     const sync = next('the sync', write, new RegExp(`^f(data)?sync\\(\\d+<${file}>.* = 0`));
     // LMDB commits by writing its meta page through a descriptor that was opened with O_DSYNC.
     const commit = next('the commit', sync, new RegExp(`^pwrite64\\((${synchronousFiles.join('|')})<${file}>`));
-    const reply = next('the 250', undefined, new RegExp(`^write.*?<socket:.*250 [^"]*ids=${id}`));
+    const reply = next('the reply', undefined, new RegExp(`^write.*?<socket:.*${answer}`));
     expect(reply.began).toBeGreaterThan(commit.ended);
   }
 });
