@@ -1,8 +1,8 @@
 /** `npm run bench`. docs/benchmarks.md says what each figure means. */
 import { OWN_CLI } from '../src/main/demo/sandbox/server-process.js';
-import { runInterruptibly } from '../src/main/demo/terminal/interrupt.js';
-import { formatNumber } from '../src/main/demo/terminal/numbers.js';
-import { LiveLines, progressBar } from '../src/main/demo/terminal/progress.js';
+import { runInterruptibly } from '../src/main/terminal/interrupt.js';
+import { formatNumber } from '../src/main/terminal/numbers.js';
+import { LiveLines, progressBar } from '../src/main/terminal/progress.js';
 import type { LoadLimit } from './load/relay.js';
 import { type Comparison, compare, type SuiteResult } from './measure/compare.js';
 import { MOST_MESSAGES, MOST_SECONDS, type Options, parseCommandLine } from './options.js';

@@ -1,7 +1,7 @@
 /** The report for people: a table per suite, with a column per server. */
-import { paint } from '../../src/main/demo/terminal/colour.js';
-import { formatNumber } from '../../src/main/demo/terminal/numbers.js';
-import { type Column, renderTable } from '../../src/main/demo/terminal/table.js';
+import { paint } from '../../src/main/terminal/colour.js';
+import { formatNumber } from '../../src/main/terminal/numbers.js';
+import { type Column, renderTable } from '../../src/main/terminal/table.js';
 import type { Ratio, ServerResult, SuiteResult } from '../measure/compare.js';
 import type { Figures } from '../measure/figures.js';
 import type { Machine } from './machine.js';

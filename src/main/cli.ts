@@ -4,7 +4,12 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import type { ConfigFlags } from '../shared/config/load.js';
 import { OperatorError } from '../shared/errors.js';
+import { defineControlCommands } from './commands/controls/define.js';
 import type { KeygenFlags } from './commands/dkim-keygen.js';
+import { defineInspectCommands } from './commands/inspect/define.js';
+import { defineMaintenanceCommands } from './commands/maintenance/define.js';
+import { defineSummaryCommands } from './commands/summaries/define.js';
+import { defineTraceCommands } from './commands/traces/define.js';
 
 const { version, description } = JSON.parse(
   readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'),
@@ -24,6 +29,7 @@ const program = new Command('shardpost')
     '--endpoint <url>',
     'the server that an admin command talks to (default: $SHARDPOST_ENDPOINT, else http://127.0.0.1:8000)',
   )
+  .option('--token-file <file>', "holds that server's admin token (default: $SHARDPOST_ADMIN_TOKEN is the token)")
   .configureHelp({ showGlobalOptions: true });
 
 program
@@ -56,7 +62,8 @@ program
 program
   .command('demo')
   .description('watch a real server deliver to make-believe providers; needs no config or network')
-  .action(async () => (await import('./demo/demo.js')).runDemo());
+  .option('--keep', 'keep it running on live traffic, with its console')
+  .action(async (flags) => (await import('./demo/demo.js')).runDemo(flags));
 
 program
   .command('dkim-keygen')
@@ -70,35 +77,11 @@ program
     (await import('./commands/dkim-keygen.js')).dkimKeygen(domain, flags),
   );
 
-program
-  .command('rebind')
-  .description('change the meta of waiting mail, and so move it to other queues')
-  .option('--domain <domain>', 'only queues of this domain')
-  .option('--routing-domain <domain>', 'only queues with this routing domain')
-  .option('--tenant <name>', 'only queues of this tenant')
-  .option('--campaign <name>', 'only queues of this campaign')
-  .option('--everything', 'needed if none of the four above is given')
-  .option('--reason <text>', 'for the AdminRebind records')
-  .option('--data <json>', 'meta to set, as a JSON object of strings')
-  .option('--set <key=value>', 'meta to set; may be repeated', (pair: string, pairs: string[] = []) => [...pairs, pair])
-  .option('--trigger-rebind-event', "hand the data to the policy's rebind_message instead of setting it")
-  .option('--always-flush', 'make mail due now even if its queue stays the same')
-  .option('--suppress-logging', 'write no AdminRebind records')
-  .option('--dry-run', 'print what would move, and change nothing')
-  .option('--wait', 'show progress, and end with the count once all is on disk')
-  .action(async (_flags, command: Command) => (await import('./commands/rebind.js')).rebind(command.optsWithGlobals()));
-
-program
-  .command('resolve-egress-path')
-  .description("show a domain's site, hosts and egress settings, and where each setting comes from")
-  .argument('<domain>', 'a domain, or a whole queue name')
-  .argument('[source]', "by default the first of the queue's pool")
-  .option('--config', 'only the settings')
-  .option('--constraints', 'only the limits')
-  .option('--json', 'everything, as JSON')
-  .action(async (domain: string, source: string | undefined, _flags, command: Command) =>
-    (await import('./commands/resolve-egress-path.js')).resolveEgressPath(domain, source, command.optsWithGlobals()),
-  );
+defineInspectCommands(program);
+defineSummaryCommands(program);
+defineControlCommands(program);
+defineTraceCommands(program);
+defineMaintenanceCommands(program);
 
 try {
   await program.parseAsync();

@@ -6,12 +6,14 @@ import { DnsClient } from '../shared/dns/client.js';
 import { Resolver } from '../shared/dns/resolver.js';
 import { createCellTable } from '../shared/limits/cell-table.js';
 import { SharedLimiter } from '../shared/limits/shared-limiter.js';
+import { Counters, createCounterTable } from '../shared/metrics/counters.js';
 import { Live } from '../shared/policy/live.js';
 import { RecordFormatter } from '../shared/records/record.js';
 import { type Database, openDatabase } from '../shared/spool/database.js';
 import { SpoolReader } from '../shared/spool/reader.js';
 import { systemClock } from '../shared/time/clock.js';
 import { finishesWithin } from '../shared/time/deadline.js';
+import { Census } from './admin/census.js';
 import { Logins } from './auth/logins.js';
 import { Signing } from './dkim/signing.js';
 import { loadConfiguredShaping } from './egress/shaping-loader.js';
@@ -21,6 +23,7 @@ import { Injector } from './inject/injector.js';
 import { Intake } from './intake/intake.js';
 import { prepareListeners } from './listeners.js';
 import { LogWriter } from './logs/log-writer.js';
+import { Metrics } from './metrics/metrics.js';
 import { TaskPool } from './pool/task-pool.js';
 import { keepFixedSettings } from './reload.js';
 import { ShardSupervisor, type Supervision } from './shards/supervisor.js';
@@ -28,6 +31,7 @@ import { SmtpListener } from './smtp/listener.js';
 import { lockSpool } from './spool/lock.js';
 import { Notebook } from './spool/notebook.js';
 import { SpoolClient } from './spool/spool-client.js';
+import { Traces } from './trace/traces.js';
 
 // How long each step of a stop may wait for a client or a disk.
 const STEP_GRACE_MS = 5000;
@@ -40,12 +44,16 @@ export class Server {
   /** Rejects if the spool thread dies. The process should then exit, and be started again. */
   readonly ended: Promise<void>;
   readonly #limits: SharedArrayBuffer;
+  readonly #counterTable: SharedArrayBuffer;
+  readonly #counters: Counters;
+  readonly #traces = new Traces(this.shards);
   readonly #resolver: Resolver;
   readonly #unlock: () => Promise<void>;
   readonly #log: LogWriter;
   readonly #spool: SpoolClient;
   readonly #listeners: SmtpListener[] = [];
   #traffic: TrafficControl | undefined;
+  #metrics: Metrics | undefined;
   #http: HttpListener | undefined;
   #database: Database | undefined;
   #intake: Intake | undefined;
@@ -58,12 +66,14 @@ export class Server {
     // The main thread has the last column, for its policy's throttles.
     this.#limits = createCellTable(config.shards + 1);
     const limiter = new SharedLimiter(this.#limits, config.shards, systemClock);
-    this.#resolver = new Resolver(new DnsClient(config.dns), systemClock, config.dns.failure_ttl);
+    this.#counterTable = createCounterTable(config.shards);
+    this.#counters = new Counters(this.#counterTable, config.shards);
+    this.#resolver = new Resolver(new DnsClient(config.dns), systemClock, config.dns.failure_ttl, this.#counters);
     this.live = new Live(config, { clock: systemClock, limiter, resolver: this.#resolver, diagnostics });
     this.pool = new TaskPool(config.poolThreads);
     this.#unlock = lockSpool(config.spool.path);
     this.#log = new LogWriter(config.logs, diagnostics);
-    this.#spool = new SpoolClient(config, diagnostics);
+    this.#spool = new SpoolClient(config, this.#counterTable, diagnostics);
     this.ended = this.#spool.ended;
   }
 
@@ -87,20 +97,24 @@ export class Server {
     const resolver = this.#resolver;
     const traffic = new TrafficControl({ live, resolver, shards, diagnostics });
     this.#traffic = traffic;
-    const signing = new Signing(this.pool, live.keys, diagnostics);
+    const signing = new Signing(this.pool, live.keys, this.#counters, diagnostics);
     this.#database = openDatabase(config.spool.path);
     const reader = new SpoolReader(this.#database);
     await this.#log.open({ live, nodeId, spool: this.#spool, reader, signing, diagnostics });
     const formatter = new RecordFormatter(nodeId, live, { readData: (...what) => reader.readNewData(...what) });
-    const intake = new Intake(this.#spool, this.#log, formatter, live, signing);
+    const intake = new Intake(this.#spool, this.#log, formatter, live, signing, this.#counters);
     this.#intake = intake;
-    const queues = { reader, shards };
     const logins = new Logins(live, systemClock);
     const notebook = new Notebook(this.#database, this.#spool);
     const injector = new Injector({ live, intake, pool: this.pool, notebook, diagnostics });
     this.#injector = injector;
-    this.#http = new HttpListener({ logins, live, intake, injector, queues, resolver, diagnostics });
-    this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins })));
+    const [spool, traces, counters, counterTable] = [this.#spool, this.#traces, this.#counters, this.#counterTable];
+    const census = new Census(reader, shards);
+    const metrics = new Metrics({ live, counterTable, counters, census, shards, spool, listeners: this.#listeners });
+    this.#metrics = metrics;
+    const admin = { nodeId, live, resolver, intake, spool, reader, shards, census, metrics, traces, diagnostics };
+    this.#http = new HttpListener({ ...admin, controls: traffic.controls, logins, injector });
+    this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins, traces })));
     (await prepareListeners(this.#listeners, this.#http, live))();
     for (const listener of this.#listeners) await listener.listen(diagnostics);
     await this.#http.listen();
@@ -110,10 +124,12 @@ export class Server {
       live,
       nodeId,
       limits: this.#limits,
-      spool: this.#spool,
+      counterTable,
+      traces,
+      spool,
       log: this.#log,
       observe: (records) => traffic.automation.observe(records),
-      onNotice: (notice) => traffic.onNotice(notice),
+      onNotice: (notice) => (notice.kind === 'trace' ? traces.onNotice(notice) : traffic.onNotice(notice)),
       diagnostics,
     };
     for (let index = 0; index < config.shards; index++) shards.push(new ShardSupervisor(supervision, index));
@@ -145,6 +161,8 @@ export class Server {
   async #stop(): Promise<void> {
     if (this.#intake !== undefined) this.#intake.isStopping = true;
     await Promise.all([this.#stopListeners(), this.#stopShards()]);
+    this.#traces.stop();
+    this.#metrics?.stop();
     this.#http?.stop();
     await this.#traffic?.stop();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());

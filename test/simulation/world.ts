@@ -7,9 +7,11 @@ import { Resolver } from '../../src/shared/dns/resolver.js';
 import { createCellTable } from '../../src/shared/limits/cell-table.js';
 import { SharedLimiter } from '../../src/shared/limits/shared-limiter.js';
 import { shardOf } from '../../src/shared/message/queue-name.js';
+import { Counters, createCounterTable } from '../../src/shared/metrics/counters.js';
 import { Live } from '../../src/shared/policy/live.js';
 import { NO_SHAPING } from '../../src/shared/shaping/shaping.js';
 import { Shard } from '../../src/workers/shard/shard.js';
+import { ClientTracer } from '../../src/workers/trace/client-tracer.js';
 import { newEntry } from './entries.js';
 import { FakeClock } from './fake-clock.js';
 import { FakeNetwork } from './fake-network.js';
@@ -31,7 +33,8 @@ export function createWorld({ shards = 1, queue = {}, path = {} } = {}) {
     live.setShaping({ ...NO_SHAPING, default: { ...NO_SHAPING.default, layer } });
     lives.push(live);
     const resolver = new Resolver(network, clock, 0);
-    const ports = { ...services, store, network, resolver, live, tell: () => {}, random: () => 0.5 };
+    const watchers = { counters: new Counters(createCounterTable(1), 0), tracer: new ClientTracer(clock, () => {}) };
+    const ports = { ...services, ...watchers, store, network, resolver, live, tell: () => {}, random: () => 0.5 };
     return new Shard({ nodeId: 'node', index }, ports);
   });
   return {

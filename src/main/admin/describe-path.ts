@@ -1,13 +1,11 @@
 /** What would govern mail to a domain from one source, and where each setting comes from. */
-import { SECRET_PATH_KEYS } from '../../shared/config/path-config.js';
 import { readySuspensionFor, wholeSource } from '../../shared/controls/lookup.js';
 import type { Resolver } from '../../shared/dns/resolver.js';
 import { findPath, findSite } from '../../shared/egress/paths.js';
-import { formatRate, type Rate } from '../../shared/limits/rate.js';
 import { parseQueueName } from '../../shared/message/queue-name.js';
 import type { Live } from '../../shared/policy/live.js';
 import { describeOrigin } from '../../shared/shaping/layer.js';
-import { formatDuration } from '../../shared/time/duration.js';
+import { writtenKeys } from './written.js';
 
 export interface PathDescription {
   domain: string;
@@ -24,26 +22,7 @@ export interface PathDescription {
   suspended: string | null;
 }
 
-const DURATION_KEY = /_timeout$|_interval$|_latency$|^max_age$|^remember_broken_tls$/;
 const CONSTRAINT_KEY = /_limits?$|_rates?$|_throttles$|^max_ready$|^max_deliveries/;
-
-/** As it would be written in a file. */
-function written(key: string, value: unknown): unknown {
-  if (typeof value === 'number' && DURATION_KEY.test(key)) return formatDuration(value);
-  if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) return value.map((item) => written(key, item));
-  if ('periodMs' in value) return formatRate(value as Rate);
-  if ('isLocal' in value && 'count' in value) return value.isLocal ? `local:${value.count}` : value.count;
-  if ('hostBits' in value && 'text' in value) return value.text;
-  return 'label' in value && 'host' in value ? value.label : writtenKeys(value);
-}
-
-function writtenKeys(config: object): Record<string, unknown> {
-  const entries = Object.entries(config).filter(([, value]) => value !== undefined);
-  return Object.fromEntries(
-    entries.map(([key, value]) => [key, SECRET_PATH_KEYS.includes(key) ? '(hidden)' : written(key, value)]),
-  );
-}
 
 function orThrow<T>({ value }: { value: T | Error }): T {
   if (value instanceof Error) throw value;

@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { text } from 'node:stream/consumers';
+import { json, text } from 'node:stream/consumers';
 import { describeError, OperatorError } from '../../shared/errors.js';
 
 const DEFAULT_ENDPOINT = 'http://127.0.0.1:8000';
@@ -8,9 +9,10 @@ const SILENCE_MS = 60_000;
 
 export interface EndpointFlag {
   endpoint?: string;
+  tokenFile?: string;
 }
 
-function urlOf({ endpoint }: EndpointFlag, path: string): URL {
+export function urlOf({ endpoint }: EndpointFlag, path: string): URL {
   const base = (
     endpoint ??
     (process.env.SHARDPOST_ENDPOINT || process.env.KUMO_KCLI_ENDPOINT || DEFAULT_ENDPOINT)
@@ -20,10 +22,22 @@ function urlOf({ endpoint }: EndpointFlag, path: string): URL {
   return new URL(url);
 }
 
-/** Posts JSON to a running server, or gets the path if there is no body. Any status but 200 is an error. */
-export async function callApi(flags: EndpointFlag, path: string, body?: object): Promise<IncomingMessage> {
+export function authorization({ tokenFile }: EndpointFlag): { authorization?: string } {
+  const token = (tokenFile === undefined ? process.env.SHARDPOST_ADMIN_TOKEN : readFileSync(tokenFile, 'utf8'))?.trim();
+  return token ? { authorization: `Bearer ${token}` } : {};
+}
+
+/** Sends JSON to a running server, or gets the path if there is no body. Any status but 200 is an error. */
+export async function callApi(
+  flags: EndpointFlag,
+  path: string,
+  body?: object,
+  method = body === undefined ? 'GET' : 'POST',
+): Promise<IncomingMessage> {
   const url = urlOf(flags, path);
-  const options = body === undefined ? {} : { method: 'POST', headers: { 'content-type': 'application/json' } };
+  const payload = body === undefined ? '' : JSON.stringify(body);
+  const content = body && { 'content-type': 'application/json', 'content-length': Buffer.byteLength(payload) };
+  const options = { method, headers: { ...authorization(flags), ...content } };
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
     const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(
       url,
@@ -34,10 +48,16 @@ export async function callApi(flags: EndpointFlag, path: string, body?: object):
     request.on('error', (error) =>
       reject(new OperatorError(`cannot reach the server at ${url.origin}: ${describeError(error)}`)),
     );
-    request.end(body && JSON.stringify(body));
+    request.end(payload);
   });
   if (response.statusCode === 200) return response;
   throw new OperatorError(
     `the server answered ${response.statusCode}: ${(await text(response)).replace(/^Error: /, '')}`,
   );
+}
+
+/** Members of `query` that are undefined are left out. */
+export async function getJson<T>(flags: EndpointFlag, path: string, query: object = {}): Promise<T> {
+  const pairs = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
+  return (await json(await callApi(flags, `${path}?${new URLSearchParams(pairs as [string, string][])}`))) as T;
 }

@@ -1,5 +1,7 @@
 /** `shardpost demo`: the real server against make-believe providers, watched through its own log. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { runInterruptibly } from '../terminal/interrupt.js';
+import { LiveLines } from '../terminal/progress.js';
 import { sendCampaign } from './campaign.js';
 import { LogFollower } from './log-follower.js';
 import { startProviderSink } from './provider-sink.js';
@@ -10,15 +12,13 @@ import { writeServerConfig } from './sandbox/server-config.js';
 import { OWN_CLI, spawnServer } from './sandbox/server-process.js';
 import { conclusion, introduction, progressLine, progressTable } from './screens.js';
 import { type LoggedEvent, Tally } from './tally.js';
-import { runInterruptibly } from './terminal/interrupt.js';
-import { LiveLines } from './terminal/progress.js';
 
 const FRAME_MS = 100;
 const PLAIN_LINE_INTERVAL_MS = 2000;
 // The demo needs about 10 s. The rest is for a slow disk.
 const DEADLINE_MS = 45_000;
 
-export function runDemo(): Promise<void> {
+export function runDemo(_flags: { keep?: boolean }): Promise<void> {
   return runInterruptibly(async (signal) => {
     console.log(introduction(PROVIDERS).join('\n'));
     const tallies = PROVIDERS.map((provider) => new Tally(provider));

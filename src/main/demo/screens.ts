@@ -1,10 +1,11 @@
 /** What the demo prints, as lines that fit 80 columns. */
+
+import { type Colour, paint } from '../terminal/colour.js';
+import { formatNumber, formatSeconds } from '../terminal/numbers.js';
+import { progressBar } from '../terminal/progress.js';
+import { type Column, renderTable } from '../terminal/table.js';
 import type { Provider } from './providers.js';
 import type { Outcome, Reason, Tally } from './tally.js';
-import { type Colour, paint } from './terminal/colour.js';
-import { formatNumber, formatSeconds } from './terminal/numbers.js';
-import { progressBar } from './terminal/progress.js';
-import { type Column, renderTable } from './terminal/table.js';
 
 const OUTCOME_COLOURS: Readonly<Record<Outcome, Colour>> = {
   delivered: 'green',

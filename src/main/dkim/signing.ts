@@ -7,6 +7,7 @@ import type { Keys } from '../../shared/keys/key-reader.js';
 import type { Maybe } from '../../shared/maybe.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { NULL_QUEUE } from '../../shared/message/queue-name.js';
+import type { Counters } from '../../shared/metrics/counters.js';
 import type { Content } from '../intake/content.js';
 import { Refusal } from '../intake/refusal.js';
 import type { TaskPool } from '../pool/task-pool.js';
@@ -61,7 +62,7 @@ export class Signing {
   readonly #diagnostics: Diagnostics;
   #reportedAtMs = -Infinity;
 
-  constructor(pool: TaskPool, keys: Keys, diagnostics: Diagnostics) {
+  constructor(pool: TaskPool, keys: Keys, _counters: Counters, diagnostics: Diagnostics) {
     this.#batcher = new Batcher(pool);
     this.#keys = keys;
     this.#diagnostics = diagnostics;

@@ -6,7 +6,7 @@ import { describeError } from '../../shared/errors.js';
 import type { Live } from '../../shared/policy/live.js';
 import { needsRefresh, type Shaping } from '../../shared/shaping/shaping.js';
 import { Thresholds } from '../../shared/shaping/thresholds.js';
-import type { ShardNotice } from '../../shared/threads/protocol.js';
+import type { TrafficNotice } from '../../shared/threads/protocol.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
 import { Automation } from '../automation/automation.js';
 import { ControlStore } from '../controls/control-store.js';
@@ -61,7 +61,7 @@ export class TrafficControl {
     this.#refreshLater();
   }
 
-  onNotice(notice: ShardNotice): void {
+  onNotice(notice: TrafficNotice): void {
     if (notice.kind === 'hostRefusal') return this.automation.observe(Buffer.from(notice.record));
     const { source, fault, detail, rule } = notice;
     const nowMs = clock.now();

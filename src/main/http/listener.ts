@@ -1,41 +1,35 @@
 import type { AddressInfo } from 'node:net';
 import type { Server as TlsServer } from 'node:tls';
+import websocket from '@fastify/websocket';
 import { type FastifyInstance, fastify } from 'fastify';
 import { httpHostname } from '../../shared/config/access.js';
 import type { ListenAddress } from '../../shared/config/listener-config.js';
-import type { Diagnostics } from '../../shared/diagnostics.js';
-import type { Resolver } from '../../shared/dns/resolver.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import type { Live } from '../../shared/policy/live.js';
-import type { Queues } from '../admin/rebind.js';
+import { allRoutes } from '../api/routes.js';
+import type { AdminServices } from '../api/services.js';
 import type { Logins } from '../auth/logins.js';
 import type { Injector } from '../inject/injector.js';
-import type { Intake } from '../intake/intake.js';
 import { listenOn } from '../listen.js';
 import { OLDEST_TLS, readTlsKeys } from '../tls/listener-keys.js';
 import { authenticateSender } from './authenticate.js';
-import { addEgressPathRoute } from './egress-path-route.js';
-import { HttpError } from './errors.js';
+import { HttpError, readBody } from './errors.js';
 import { addInjectRoute } from './inject-route.js';
 import { addRebindRoute } from './rebind-route.js';
 
 const REQUEST_TIMEOUT_MS = 60_000;
 
-export interface HttpServices {
-  live: Live;
+export interface HttpServices extends AdminServices {
   logins: Logins;
-  intake: Intake;
   injector: Injector;
-  queues: Queues;
-  resolver: Resolver;
-  diagnostics: Diagnostics;
 }
 
 export class HttpListener {
   readonly #app: FastifyInstance;
   readonly #listen: ListenAddress;
 
-  constructor({ live, logins, intake, injector, queues, resolver, diagnostics }: HttpServices) {
+  constructor(services: HttpServices) {
+    const { live, logins, intake, injector, diagnostics } = services;
     const { listen, request_body_limit: bodyLimit, use_tls: usesTls } = live.config.http_listener;
     const https = usesTls ? { handshakeTimeout: REQUEST_TIMEOUT_MS } : null;
     const app = fastify({ bodyLimit, requestTimeout: REQUEST_TIMEOUT_MS, https });
@@ -52,6 +46,7 @@ export class HttpListener {
     app.get('/api/check-liveness/v1', (_request, reply) =>
       reply.code(intake.obstacle ? 503 : 200).send(intake.obstacle ?? 'OK'),
     );
+    app.register(websocket, { options: { maxPayload: 64 * 1024 } });
     app.register(async (senders) => {
       senders.addHook('onRequest', authenticateSender(live, logins));
       addInjectRoute(senders, injector);
@@ -61,8 +56,19 @@ export class HttpListener {
         if (!cidrsContain(live.config.http_listener.trusted_hosts, ip))
           throw new HttpError(401, `${ip} is not in trusted_hosts`);
       });
-      addRebindRoute(admin, queues, diagnostics);
-      addEgressPathRoute(admin, live, resolver);
+      addRebindRoute(admin, services, diagnostics);
+      for (const route of allRoutes(services)) {
+        if ('onSocket' in route) admin.get(route.path, { websocket: true }, route.onSocket);
+        else
+          admin.route({
+            method: route.method,
+            url: route.path,
+            handler: async (request, reply) => {
+              const query = route.query && readBody(route.query, { ...(request.query as object) });
+              return route.handle({ query, body: route.body && readBody(route.body, request.body) }, reply, request);
+            },
+          });
+      }
     });
   }
 

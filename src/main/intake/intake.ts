@@ -1,6 +1,7 @@
 import type { Entry } from '../../shared/message/entry.js';
 import { IdSource } from '../../shared/message/id.js';
 import { delayedResponse } from '../../shared/message/reason.js';
+import type { Counters } from '../../shared/metrics/counters.js';
 import type { Live } from '../../shared/policy/live.js';
 import { headerSectionOf } from '../../shared/records/capture.js';
 import { NOWHERE, type RecordFormatter, type RenderedPlace, type Subject } from '../../shared/records/record.js';
@@ -32,6 +33,7 @@ function notStored(): Refusal {
 /** The one way in for mail: it splits a submission into messages, stores them as one, and logs their reception. */
 export class Intake {
   readonly budget = new ByteBudget(MOST_BYTES_IN_FLIGHT);
+  readonly counters: Counters;
   isStopping = false;
   readonly #spool: SpoolClient;
   readonly #log: LogWriter;
@@ -40,7 +42,15 @@ export class Intake {
   readonly #signing: Signing;
   readonly #ids = new IdSource();
 
-  constructor(spool: SpoolClient, log: LogWriter, formatter: RecordFormatter, live: Live, signing: Signing) {
+  constructor(
+    spool: SpoolClient,
+    log: LogWriter,
+    formatter: RecordFormatter,
+    live: Live,
+    signing: Signing,
+    counters: Counters,
+  ) {
+    this.counters = counters;
     this.#signing = signing;
     this.#live = live;
     this.#spool = spool;

@@ -7,6 +7,7 @@ import { CellTable } from '../../shared/limits/cell-table.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { ShardCall, ShardEvent, ShardNotice, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
 import { createRing, RingReader } from '../../shared/threads/ring.js';
+import type { TraceOrder } from '../../shared/trace/protocol.js';
 import type { LogWriter } from '../logs/log-writer.js';
 import type { SpoolClient } from '../spool/spool-client.js';
 import { watchShard } from './watchdog.js';
@@ -29,6 +30,8 @@ export interface Supervision {
   live: Live;
   nodeId: string;
   limits: SharedArrayBuffer;
+  counterTable: SharedArrayBuffer;
+  traces: { readonly order: TraceOrder };
   spool: SpoolClient;
   log: LogWriter;
   /** Gets each report's records, as whole lines. */
@@ -76,7 +79,10 @@ export class ShardSupervisor {
   }
 
   /** Passes on a change of `live`. A shard that misses it by dying starts again with `live` as it is then. */
-  tell<Method extends 'setShaping' | 'setControls'>(method: Method, ...args: Parameters<ShardService[Method]>): void {
+  tell<Method extends 'setShaping' | 'setControls' | 'setTraces'>(
+    method: Method,
+    ...args: Parameters<ShardService[Method]>
+  ): void {
     this.#worker?.postMessage({ id: 0, method, args } satisfies ShardCall);
   }
 
@@ -112,7 +118,7 @@ export class ShardSupervisor {
 
   /** Resolves, when the thread ends, to the error that ended it. */
   #live(generation: number): Promise<Error | undefined> {
-    const { live, nodeId, limits, spool, log } = this.#supervision;
+    const { live, nodeId, limits, counterTable, traces, spool, log } = this.#supervision;
     const { config, shaping, controls } = live;
     const index = this.#index;
     const news = spool.news[index] as SharedArrayBuffer;
@@ -123,7 +129,9 @@ export class ShardSupervisor {
       generation,
       shaping,
       controls,
+      traces: traces.order,
       limits,
+      counterTable,
       news,
       reports: this.#reportRing,
     };

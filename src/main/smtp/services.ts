@@ -7,6 +7,7 @@ import type { Logins } from '../auth/logins.js';
 import type { Intake } from '../intake/intake.js';
 import { readTlsKeys, type TlsKeys } from '../tls/listener-keys.js';
 import { selfSignedKeys } from '../tls/self-signed.js';
+import type { Traces } from '../trace/traces.js';
 import type { Ends } from './client.js';
 import { createLibraryServer } from './hardened-connection.js';
 import { variantsOf, withOverrides } from './variants.js';
@@ -16,6 +17,7 @@ export interface Backend {
   intake: Intake;
   live: Live;
   logins: Logins;
+  traces: Traces;
 }
 
 /** What the sessions of a listener share if the same `peer` and `via` tables apply to them. */

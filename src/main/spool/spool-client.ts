@@ -44,11 +44,12 @@ export class SpoolClient {
   #lastToken = 0;
   #isPublishPending = false;
 
-  constructor(config: Config, diagnostics: Diagnostics) {
+  constructor(config: Config, counterTable: SharedArrayBuffer, diagnostics: Diagnostics) {
     this.news = Array.from({ length: config.shards }, () => createRing(MIB));
     const setup: SpoolSetup = {
       spool: config.spool,
       logLevel: config.logLevel,
+      counterTable,
       requests: createRing(8 * MIB),
       receipts: createRing(MIB / 4),
       news: this.news,

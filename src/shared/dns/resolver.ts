@@ -3,6 +3,7 @@ import { type Expiring, ExpiringCache } from '../collections/expiring-cache.js';
 import { Turnstile } from '../collections/turnstile.js';
 import type { PathConfig } from '../config/path-config.js';
 import { describeError } from '../errors.js';
+import type { Counters } from '../metrics/counters.js';
 import { normalizeDomain } from '../net/domain.js';
 import { parseEndpoint } from '../net/endpoint.js';
 import type { Clock } from '../time/clock.js';
@@ -38,7 +39,7 @@ export class Resolver {
   readonly #lookups: ExpiringCache<Lookup>;
   readonly #turnstile = new Turnstile(MOST_LOOKUPS_AT_ONCE);
 
-  constructor(source: DnsSource, clock: Clock, failureTtlMs: number) {
+  constructor(source: DnsSource, clock: Clock, failureTtlMs: number, _counters?: Counters) {
     this.#source = source;
     this.#clock = clock;
     this.#failureTtlMs = failureTtlMs;

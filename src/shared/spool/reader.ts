@@ -17,6 +17,8 @@ export interface Scheduled extends Position {
 }
 
 const END_OF_TIME_MS = 2 ** 48 - 1;
+// lmdb throws on a key of about 2,000 bytes, and no stored name is as long.
+const LONGEST_NAME_BYTES = 1900;
 
 /** Reads the spool from any thread. It never writes, and never waits for the writer. */
 export class SpoolReader {
@@ -36,6 +38,18 @@ export class SpoolReader {
     const start = nameKey(TABLE.queues, after ?? '');
     const keys = this.#database.getKeys({ start, end: Buffer.of(TABLE.queues + 1), exclusiveStart: true, limit });
     return Array.from(keys, (key) => key.toString('utf8', 1));
+  }
+
+  /** The same page, with how many entries each has. */
+  queueCounts(after: string | undefined, limit: number): [name: string, count: number][] {
+    const start = nameKey(TABLE.queues, after ?? '');
+    const rows = this.#database.getRange({ start, end: Buffer.of(TABLE.queues + 1), exclusiveStart: true, limit });
+    return Array.from(rows, ({ key, value }) => [key.toString('utf8', 1), value.readUInt32BE()]);
+  }
+
+  count(queue: string): number {
+    if (Buffer.byteLength(queue) > LONGEST_NAME_BYTES) return 0;
+    return peekValue(this.#database, nameKey(TABLE.queues, queue))?.readUInt32BE() ?? 0;
   }
 
   /** Visits a queue's entries after `from`, in order of due time, until the visitor returns false. */

@@ -10,6 +10,7 @@ import type { Config } from '../config/load.js';
 import type { SourceConfig } from '../config/source-config.js';
 import type { Controls } from '../controls/controls.js';
 import type { Shaping } from '../shaping/shaping.js';
+import type { TraceNotice, TraceOrder } from '../trace/protocol.js';
 import type { RebindBatch, RebindResult } from './rebind.js';
 
 /** Main to spool: the first byte of a frame. */
@@ -52,6 +53,7 @@ export const RECEIPT = { stored: 1, failed: 2 } as const;
 export interface SpoolSetup {
   spool: Config['spool'];
   logLevel: string;
+  counterTable: SharedArrayBuffer;
   requests: SharedArrayBuffer;
   receipts: SharedArrayBuffer;
   news: SharedArrayBuffer[];
@@ -67,7 +69,9 @@ export interface ShardSetup {
   generation: number;
   shaping: Shaping;
   controls: Controls;
+  traces: TraceOrder;
   limits: SharedArrayBuffer;
+  counterTable: SharedArrayBuffer;
   news: SharedArrayBuffer;
   reports: SharedArrayBuffer;
 }
@@ -80,6 +84,9 @@ export interface ShardService {
   commitReload(shaping: Shaping): void;
   setShaping(shaping: Shaping): void;
   setControls(controls: Controls): void;
+  setTraces(order: TraceOrder): void;
+  /** What each bounce entry that is in force has removed on this shard, by id and then by queue. */
+  bounceCounts(): Map<string, Map<string, number>>;
   /** Resolves when the batch is on disk. */
   rebind(batch: RebindBatch): Promise<RebindResult>;
   /** Drains, and ends the thread instead of answering. */
@@ -93,7 +100,7 @@ export interface ShardCall {
 }
 
 /** What a shard has seen that may call for a suspension or an override. */
-export type ShardNotice =
+export type TrafficNotice =
   | { kind: 'hostRefusal'; record: string }
   | {
       kind: 'sourceFault';
@@ -102,6 +109,8 @@ export type ShardNotice =
       detail: string;
       rule: NonNullable<SourceConfig['suspend_when_unplumbed']>;
     };
+
+export type ShardNotice = TrafficNotice | TraceNotice;
 
 export type ShardEvent =
   ShardNotice | { kind: 'ready' } | { kind: 'answer'; id: number; value?: unknown; error?: string };

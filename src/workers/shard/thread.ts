@@ -5,6 +5,7 @@ import { DnsClient } from '../../shared/dns/client.js';
 import { Resolver } from '../../shared/dns/resolver.js';
 import { describeError } from '../../shared/errors.js';
 import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
+import { Counters } from '../../shared/metrics/counters.js';
 import { Live } from '../../shared/policy/live.js';
 import { containStrayErrors } from '../../shared/policy/stray-errors.js';
 import { openDatabase } from '../../shared/spool/database.js';
@@ -12,6 +13,7 @@ import type { ShardCall, ShardEvent, ShardService, ShardSetup } from '../../shar
 import { systemClock as clock } from '../../shared/time/clock.js';
 import { fetchPage } from '../net/https-page.js';
 import { SocketWire } from '../net/socket-wire.js';
+import { ClientTracer } from '../trace/client-tracer.js';
 import { RingStore } from './ring-store.js';
 import { Shard } from './shard.js';
 
@@ -20,7 +22,10 @@ const diagnostics = createDiagnostics(`shard-${setup.index}`, setup.config.logLe
 const store = new RingStore(openDatabase(setup.config.spool.path), setup, clock);
 const limiter = new SharedLimiter(setup.limits, setup.index, clock);
 const dns = new DnsClient(setup.config.dns);
-const resolver = new Resolver(dns, clock, setup.config.dns.failure_ttl);
+const counters = new Counters(setup.counterTable, setup.index);
+const resolver = new Resolver(dns, clock, setup.config.dns.failure_ttl, counters);
+const tracer = new ClientTracer(clock, tell);
+tracer.setOrder(setup.traces);
 const live = new Live(setup.config, { clock, limiter, resolver, diagnostics });
 live.setShaping(setup.shaping);
 live.controls = setup.controls;
@@ -40,6 +45,8 @@ const shard = new Shard(setup, {
   keys: live.keys,
   resolver,
   live,
+  counters,
+  tracer,
   diagnostics,
   tell,
   random: Math.random,
@@ -62,6 +69,8 @@ const service: ShardService = {
     live.controls = controls;
     shard.checkControls();
   },
+  setTraces: (order): void => tracer.setOrder(order),
+  bounceCounts: () => new Map(),
   rebind: (batch) => shard.rebind(batch),
   stop: async (): Promise<void> => {
     await shard.stop();

@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { createInterface } from 'node:readline';
-import { describeError, OperatorError } from '../../shared/errors.js';
-import type { RebindProgress } from '../admin/rebind.js';
-import type { RebindRequest } from '../http/rebind-route.js';
-import { callApi, type EndpointFlag } from './api-client.js';
+import { describeError, OperatorError } from '../../../shared/errors.js';
+import type { RebindProgress } from '../../admin/rebind.js';
+import type { RebindRequest } from '../../http/rebind-route.js';
+import { callApi, type EndpointFlag } from '../api-client.js';
 
 export interface RebindFlags extends EndpointFlag {
   domain?: string;

@@ -1,6 +1,6 @@
 import { json } from 'node:stream/consumers';
-import type { PathDescription } from '../admin/describe-path.js';
-import { callApi, type EndpointFlag } from './api-client.js';
+import type { PathDescription } from '../../admin/describe-path.js';
+import { callApi, type EndpointFlag } from '../api-client.js';
 
 export interface PathFlags extends EndpointFlag {
   config?: boolean;

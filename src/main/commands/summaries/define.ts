@@ -1,0 +1,3 @@
+import type { Command } from 'commander';
+
+export function defineSummaryCommands(_program: Command): void {}

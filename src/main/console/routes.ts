@@ -1,0 +1,6 @@
+import type { Route } from '../api/route.js';
+import type { AdminServices } from '../api/services.js';
+
+export function consoleRoutes(_services: AdminServices): Route[] {
+  return [];
+}
