@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { describeError } from '../../../shared/errors.js';
+import { describeError } from '../../shared/errors.js';
 
 const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
