@@ -1,6 +1,7 @@
 /** What a ready queue needs of a way to deliver mail. */
 import type { Entry } from '../../shared/message/entry.js';
 import type { Reason } from '../../shared/message/reason.js';
+import type { Cause } from '../../shared/message/setback.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
 import type { SmtpResponse } from '../../shared/smtp/response.js';
 
@@ -15,8 +16,17 @@ export interface Outcome extends Failure {
   goesToNextHost?: boolean;
 }
 
+export type TlsRule = 'enable_tls' | 'enable_dane' | 'enable_mta_sts';
+
+/** Why no host took the mail, where the link knows more than that. */
+export interface Blame {
+  cause?: Cause;
+  /** With the cause `tls`: the key that made the demand, if one did. */
+  tlsRule?: TlsRule;
+}
+
 /** Permanent if the code is 5xx. */
-export interface Failure {
+export interface Failure extends Blame {
   response: SmtpResponse;
   reason?: Reason;
 }
@@ -24,7 +34,7 @@ export interface Failure {
 export type Opening =
   | { kind: 'open' }
   /** Every host failed. */
-  | { kind: 'unreachable'; errors: string[] }
+  | ({ kind: 'unreachable'; errors: string[] } & Blame)
   /** There is no host to try, for this or any other message in the queue. */
   | { kind: 'undeliverable'; failure: Failure }
   /** The link gave up without anything having failed. */

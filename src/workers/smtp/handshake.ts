@@ -9,7 +9,11 @@ import { logIn, objectionToLogin, type PlainLogin } from './auth.js';
 import type { Conversation } from './conversation.js';
 import type { Reply } from './reply-parser.js';
 
-export class BrokenTlsError extends Error {}
+/** The host could not be secured as it had to be. */
+export class TlsError extends Error {}
+export class BrokenTlsError extends TlsError {}
+/** The connection is not safe enough for the password. */
+export class UnsafeLoginError extends TlsError {}
 
 export interface Greeted {
   /** EHLO keywords in upper case. */
@@ -33,8 +37,8 @@ export interface HandshakeRequest {
   onRefusal(refusal: SmtpResponse): void;
 }
 
-function expect(code: number, reply: Reply, stage: string): void {
-  if (reply.code !== code) throw new Error(`${stage}: ${formatResponse(joinLines(reply.code, reply.lines, null))}`);
+function expect(code: number, reply: Reply, stage: string, Failure: new (text: string) => Error = Error): void {
+  if (reply.code !== code) throw new Failure(`${stage}: ${formatResponse(joinLines(reply.code, reply.lines, null))}`);
 }
 
 async function hello(conversation: Conversation, request: HandshakeRequest, mayUseHelo: boolean): Promise<Set<string>> {
@@ -70,11 +74,11 @@ async function greetAndSecure(conversation: Conversation, request: HandshakeRequ
   expect(220, greeting, 'greeting');
   const extensions = await hello(conversation, request, !requiresTls(mode));
   if (mode === 'Disabled' || !extensions.has('STARTTLS')) {
-    if (requiresTls(mode)) throw new Error(`tls policy is ${mode} but STARTTLS is not advertised by ${hostName}`);
+    if (requiresTls(mode)) throw new TlsError(`tls policy is ${mode} but STARTTLS is not advertised by ${hostName}`);
     return { extensions, tls: undefined };
   }
 
-  expect(220, await conversation.command('STARTTLS', config.starttls_timeout), 'STARTTLS refused');
+  expect(220, await conversation.command('STARTTLS', config.starttls_timeout), 'STARTTLS refused', TlsError);
   try {
     const verify = !acceptsAnyCertificate(mode);
     const { certificate } = request.credentials;
@@ -90,7 +94,7 @@ export async function handshake(conversation: Conversation, request: HandshakeRe
   const greeted = await greetAndSecure(conversation, request);
   if (credentials.login !== undefined) {
     const objection = objectionToLogin(config, greeted.tls);
-    if (objection !== undefined) throw new Error(`${objection}. Skipping (${hostName})`);
+    if (objection !== undefined) throw new UnsafeLoginError(`${objection}. Skipping (${hostName})`);
     await logIn(conversation, credentials.login, config.auth_timeout);
   }
   return greeted;

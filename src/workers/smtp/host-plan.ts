@@ -54,7 +54,7 @@ export function planHosts(
     };
   }
   const text = `4.4.4 MX didn't resolve to any hosts${failure === undefined ? '' : `: ${failure}`}`;
-  return { response: response(451, text), reason: 'MxResolvedToZeroHosts' };
+  return { response: response(451, text), reason: 'MxResolvedToZeroHosts', cause: 'dns' };
 }
 
 export function describePeer(destination: Destination, candidate: Candidate): Place['peer'] {

@@ -8,15 +8,16 @@ import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { type Place, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
 import { response } from '../../shared/smtp/response.js';
 import type { Failure, Link, LinkOwner, Opening, Outcome, Protocol } from '../ready/protocol.js';
-import { Dialler } from '../sources/dialler.js';
+import { Dialler, SourceError } from '../sources/dialler.js';
 import { BrokenTls, CLEAR_TEXT } from '../tls/broken-tls.js';
 import { loadClientCertificate } from '../tls/client-certificate.js';
 import { chooseTls, type TlsChoice } from '../tls/tls-choice.js';
 import { loadLogin } from './auth.js';
+import { blameFor, faultOf, type HostFault, tlsRuleOf } from './blame.js';
 import { isTransportError } from './classify.js';
 import { AbortedError } from './conversation.js';
 import { Detour } from './detour.js';
-import { BrokenTlsError, type Credentials, handshake } from './handshake.js';
+import { BrokenTlsError, type Credentials, handshake, TlsError } from './handshake.js';
 import { type Candidate, describePeer, planHosts } from './host-plan.js';
 import { REWRITE_EVENT, rewriteStatus } from './rewrite-status.js';
 import type { SmtpPath } from './smtp-path.js';
@@ -24,6 +25,8 @@ import { type Session, Transaction } from './transaction.js';
 
 const NO_LISTED_HOST: Failure = {
   response: response(451, "4.4.4 the domain's MTA-STS policy lists none of its usable MX hosts"),
+  cause: 'tls',
+  tlsRule: 'enable_mta_sts',
 };
 
 export class SmtpProtocol implements Protocol {
@@ -81,10 +84,16 @@ class SmtpLink implements Link {
       this.#plan = detour.reorder(plan);
       try {
         await this.#dialler.prepare();
-        const certificate = await loadClientCertificate(config, ports.keys);
+        const certificate = await loadClientCertificate(config, ports.keys).catch((error) => {
+          throw new TlsError(describeError(error));
+        });
         this.#credentials = { certificate, login: await loadLogin(config, ports.keys) };
       } catch (error) {
-        return { kind: 'unreachable', errors: [describeError(error)] };
+        const errors = [describeError(error)];
+        if (error instanceof SourceError) return { kind: 'unreachable', errors, cause: 'no_source' };
+        return error instanceof TlsError
+          ? { kind: 'unreachable', errors, cause: 'tls' }
+          : { kind: 'unreachable', errors };
       }
     } else if (config.reconnect_strategy === 'TerminateSession' || this.#current === undefined) {
       return { kind: 'ended' };
@@ -143,33 +152,37 @@ class SmtpLink implements Link {
     // After a lost connection, running out of hosts is no failure: a new connection starts from the top.
     const hasWorked = this.#session !== undefined;
     const errors: string[] = [];
+    // Of two tries of one host, the second counts.
+    const faults = new Map<Candidate, HostFault>();
+    const unreachable = (): Opening => ({ kind: 'unreachable', errors, ...blameFor([...faults.values()]) });
     this.#session = undefined;
     let unlisted = 0;
     for (let candidate = plan.shift(); candidate !== undefined; candidate = plan.shift()) {
-      const choice = chooseTls(candidate.name, path.config.enable_tls, await this.#findTlsa(candidate), path.stsPolicy);
+      const tlsa = await this.#findTlsa(candidate);
+      const choice = chooseTls(candidate.name, path.config.enable_tls, tlsa, path.stsPolicy);
+      const rule = tlsRuleOf(tlsa, path.stsPolicy);
       if ('barredBy' in choice) {
         errors.push(`${this.#describe(candidate)}: ${choice.barredBy}: ${choice.why}`);
+        faults.set(candidate, rule);
         if (choice.barredBy === 'MTA-STS') unlisted++;
         continue;
       }
       for (let tls: TlsChoice | undefined = brokenTls.applyTo(choice); tls !== undefined; ) {
         // Hosts that failed before the connection rate ran out must still show in a record.
-        if (!(await this.#owner.mayDial()))
-          return hasWorked || errors.length === 0 ? { kind: 'ended' } : { kind: 'unreachable', errors };
+        if (!(await this.#owner.mayDial())) return hasWorked || errors.length === 0 ? { kind: 'ended' } : unreachable();
         try {
           await this.#dial(candidate, tls);
           return { kind: 'open' };
         } catch (error) {
           errors.push(`${this.#describe(candidate)}: ${describeError(error)}`);
+          faults.set(candidate, faultOf(error, this.#place.sourceAddress !== undefined, rule));
           tls = error instanceof BrokenTlsError && brokenTls.note(choice.mode) ? CLEAR_TEXT : undefined;
           await this.close();
         }
       }
     }
     if (hasWorked) return { kind: 'ended' };
-    return unlisted === errors.length
-      ? { kind: 'undeliverable', failure: NO_LISTED_HOST }
-      : { kind: 'unreachable', errors };
+    return unlisted === errors.length ? { kind: 'undeliverable', failure: NO_LISTED_HOST } : unreachable();
   }
 
   async #dial(candidate: Candidate, choice: TlsChoice): Promise<void> {

@@ -9,8 +9,10 @@ import { type ProxyPlan, planProxy } from './proxy.js';
 import { proxyHeader } from './proxy-header.js';
 import { askSocks5, type ByteChannel, greetSocks5 } from './socks5.js';
 
-/** The source is at fault, so another address of its proxy would do no better. */
-class UnplumbedError extends Error {}
+/** The source's address or its proxy is at fault, and not the mail host. */
+export class SourceError extends Error {}
+/** Another address of the source's proxy would do no better. */
+class UnplumbedError extends SourceError {}
 
 export interface Dialled {
   conversation: Conversation;
@@ -39,7 +41,7 @@ export class Dialler {
       this.#proxy = await planProxy(source, resolver, ports.keys);
     } catch (error) {
       this.#path.onSourceFault('proxy', describeError(error));
-      throw error;
+      throw new SourceError(describeError(error));
     }
   }
 
@@ -104,7 +106,7 @@ export class Dialler {
       }
     }
     this.#path.onSourceFault('proxy', faults.join(', '));
-    throw new Error(faults.join(', '));
+    throw new SourceError(faults.join(', '));
   }
 
   #channel(conversation: Conversation, deadlineMs: number): ByteChannel {

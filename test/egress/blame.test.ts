@@ -1,0 +1,23 @@
+import { expect, test } from 'vitest';
+import { selfSignedCertificate } from '../support/certificates.js';
+import { Peer, type Script } from '../support/peer.js';
+import { openLink } from './link.js';
+
+const unverified = { tls: selfSignedCertificate('mx.test') };
+const required = { path: { enable_tls: 'Required' } };
+const badKey = { key_data: 'not a key' };
+
+test.for<[string, Script[], object, string?, string?]>([
+  ['a missing STARTTLS', [{}], required, 'tls', 'enable_tls'],
+  ['a refused STARTTLS', [{ ...unverified, STARTTLS: '454 4.7.0 no' }], required, 'tls', 'enable_tls'],
+  ['a bad certificate', [unverified], required, 'tls', 'enable_tls'],
+  ['a withheld password', [{}], { path: { smtp_auth_plain_username: 'ada' } }, 'tls', 'enable_tls'],
+  ['a bad client certificate', [{}], { path: { tls_certificate: badKey, tls_private_key: badKey } }, 'tls'],
+  ['a proxy without an address', [{}], { source: { socks5_proxy_server: 'proxy.test:1080' } }, 'no_source'],
+  ['an address that is not ours', [{}], { source: { source_address: '192.0.2.1' } }, 'no_source'],
+  ['a refusal beside broken TLS', [unverified, { greeting: '421 busy' }], required],
+])('the cause that is named for %s', async ([, scripts, settings, cause, tlsRule]) => {
+  const opening = await openLink(await Promise.all(scripts.map((script) => Peer.start(script))), settings);
+  expect(opening.outcome).not.toBe('open');
+  expect([opening.cause, opening.tlsRule]).toEqual([cause, tlsRule]);
+});
