@@ -1,12 +1,10 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { QueueCriteria } from '../../shared/controls/controls.js';
-import { matchesQueue } from '../../shared/controls/lookup.js';
 import { shardOf } from '../../shared/message/queue-name.js';
 import type { Position, SpoolReader } from '../../shared/spool/reader.js';
 import type { RebindOrder, RebindResult } from '../../shared/threads/rebind.js';
+import { visitQueues } from '../controls/reach.js';
 import type { ShardSupervisor } from '../shards/supervisor.js';
 
-const NAMES_PER_TURN = 1000;
 const QUEUES_AT_ONCE = 8;
 const MOST_LISTED_MOVES = 1000;
 
@@ -30,17 +28,6 @@ export interface Queues {
   shards: readonly ShardSupervisor[];
 }
 
-async function matchingQueues(reader: SpoolReader, selector: QueueCriteria): Promise<string[]> {
-  const matching: string[] = [];
-  reader.refresh();
-  for (let page = reader.queueNames(undefined, NAMES_PER_TURN); page.length > 0; ) {
-    matching.push(...page.filter((name) => matchesQueue(selector, name)));
-    await nextTurn();
-    page = reader.queueNames(page.at(-1), NAMES_PER_TURN);
-  }
-  return matching;
-}
-
 /** One pass over the queues that match now, a batch at a time, each on the shard that owns it. */
 export class Rebind {
   readonly #queues: Queues;
@@ -60,7 +47,9 @@ export class Rebind {
   }
 
   async run(selector: QueueCriteria): Promise<void> {
-    const names = (await matchingQueues(this.#queues.reader, selector)).values();
+    const matching: string[] = [];
+    await visitQueues(this.#queues.reader, selector, (name) => matching.push(name));
+    const names = matching.values();
     const work = async (): Promise<void> => {
       for (const name of names) await this.#rebindQueue(name);
     };

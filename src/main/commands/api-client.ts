@@ -1,11 +1,14 @@
-import { readFileSync } from 'node:fs';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { json, text } from 'node:stream/consumers';
+import { parseToken } from '../../shared/config/admin-token.js';
+import { readBytes } from '../../shared/config/read-file.js';
 import { describeError, OperatorError } from '../../shared/errors.js';
+import { plain } from '../terminal/plain.js';
 
 const DEFAULT_ENDPOINT = 'http://127.0.0.1:8000';
 const SILENCE_MS = 60_000;
+const LONGEST_REFUSAL = 2000;
 
 export interface EndpointFlag {
   endpoint?: string;
@@ -22,9 +25,23 @@ export function urlOf({ endpoint }: EndpointFlag, path: string): URL {
   return new URL(url);
 }
 
-export function authorization({ tokenFile }: EndpointFlag): { authorization?: string } {
-  const token = (tokenFile === undefined ? process.env.SHARDPOST_ADMIN_TOKEN : readFileSync(tokenFile, 'utf8'))?.trim();
-  return token ? { authorization: `Bearer ${token}` } : {};
+function adminToken({ tokenFile }: EndpointFlag): string | undefined {
+  if (tokenFile !== undefined) return parseToken(tokenFile, readBytes(tokenFile));
+  const inherited = process.env.SHARDPOST_ADMIN_TOKEN;
+  return inherited ? parseToken('SHARDPOST_ADMIN_TOKEN', Buffer.from(inherited)) : undefined;
+}
+
+export function authorization(flags: EndpointFlag): { authorization?: string } {
+  const token = adminToken(flags);
+  return token === undefined ? {} : { authorization: `Bearer ${token}` };
+}
+
+function unreadable(error: unknown): never {
+  throw new OperatorError(`the server's answer cannot be read: ${plain(describeError(error))}`);
+}
+
+export function readText(response: IncomingMessage): Promise<string> {
+  return text(response).catch(unreadable);
 }
 
 /** Sends JSON to a running server, or gets the path if there is no body. Any status but 200 is an error. */
@@ -51,13 +68,17 @@ export async function callApi(
     request.end(payload);
   });
   if (response.statusCode === 200) return response;
-  throw new OperatorError(
-    `the server answered ${response.statusCode}: ${(await text(response)).replace(/^Error: /, '')}`,
-  );
+  const refusal = (await readText(response)).replace(/^Error: /, '').slice(0, LONGEST_REFUSAL);
+  throw new OperatorError(`the server answered ${response.statusCode}: ${plain(refusal.trim())}`);
 }
 
 /** Members of `query` that are undefined are left out. */
 export async function getJson<T>(flags: EndpointFlag, path: string, query: object = {}): Promise<T> {
   const pairs = Object.entries(query).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
-  return (await json(await callApi(flags, `${path}?${new URLSearchParams(pairs as [string, string][])}`))) as T;
+  const response = await callApi(flags, `${path}?${new URLSearchParams(pairs as [string, string][])}`);
+  return (await json(response).catch(unreadable)) as T;
+}
+
+export async function postJson<T>(flags: EndpointFlag, path: string, body: object): Promise<T> {
+  return (await json(await callApi(flags, path, body)).catch(unreadable)) as T;
 }

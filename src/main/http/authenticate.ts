@@ -1,9 +1,11 @@
+/** `onRequest` hooks that say who may inject and who may administer, before any body is read. */
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import { unmapAddress } from '../../shared/net/endpoint.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { AuthInfo } from '../../shared/policy/types.js';
 import type { Logins, Verdict } from '../auth/logins.js';
+import type { AdminToken } from './admin-token.js';
 import { HttpError } from './errors.js';
 
 declare module 'fastify' {
@@ -12,55 +14,86 @@ declare module 'fastify' {
   }
 }
 
-interface Login {
-  identity: string | undefined;
-  verdict: Promise<Verdict>;
+export type Guard = (request: FastifyRequest, reply: FastifyReply) => Promise<void>;
+
+/** A bearer token has no user. */
+interface Credentials {
+  user: string | undefined;
+  secret: string;
 }
 
+const SENDER_CHALLENGE = 'Basic realm="Shardpost", charset="UTF-8", Bearer';
+// A browser that is offered Basic asks for a password, which would be of no use here.
+const ADMIN_CHALLENGE = 'Bearer realm="Shardpost admin"';
+
 /** RFC 7617 §2 and RFC 6750 §2.1. */
-function logIn(logins: Logins, address: string, header: string): Login {
+function readCredentials(header: string): Credentials {
   const [, scheme = '', value = ''] = /^(basic|bearer) +(\S+)$/i.exec(header) ?? [];
-  if (scheme.toLowerCase() === 'bearer') return { identity: undefined, verdict: logins.bearer(address, value) };
+  if (scheme.toLowerCase() === 'bearer') return { user: undefined, secret: value };
   const pair = /^[A-Za-z\d+/]+={0,2}$/.test(value) ? Buffer.from(value, 'base64').toString() : '';
-  const [, user, password] = /^([^:\p{Cc}]*):(.*)$/su.exec(pair) ?? [];
-  if (user === undefined || password === undefined) {
+  const [, user, secret] = /^([^:\p{Cc}]*):(.*)$/su.exec(pair) ?? [];
+  if (user === undefined || secret === undefined) {
     throw new HttpError(
       400,
       'the Authorization header is neither "Basic <base64 of user:password>" nor "Bearer <token>"',
     );
   }
-  return { identity: user, verdict: logins.basic(address, user, password) };
+  return { user, secret };
 }
 
-function unauthorized(reply: FastifyReply, why: string): HttpError {
-  reply.header('www-authenticate', 'Basic realm="Shardpost", charset="UTF-8", Bearer');
+function logIn(logins: Logins, address: string, { user, secret }: Credentials): Promise<Verdict> {
+  return user === undefined ? logins.bearer(address, secret) : logins.basic(address, user, secret);
+}
+
+function unauthorized(reply: FastifyReply, challenge: string, why: string): HttpError {
+  reply.header('www-authenticate', challenge);
   return new HttpError(401, why);
 }
 
-/** An `onRequest` hook that lets in trusted hosts and callers with good credentials, before any body is read. */
-export function authenticateSender(
-  live: Live,
-  logins: Logins,
-): (request: FastifyRequest, reply: FastifyReply) => Promise<void> {
+function undecided(reply: FastifyReply, kind: 'fault' | 'busy'): HttpError {
+  if (kind === 'fault') return new HttpError(500, 'the credentials could not be checked');
+  reply.header('retry-after', '10');
+  return new HttpError(429, 'too many login attempts; try later');
+}
+
+/** Lets in trusted hosts and callers with good credentials. */
+export function authenticateSender(live: Live, logins: Logins): Guard {
   return async (request, reply): Promise<void> => {
     const peerAddress = unmapAddress(request.ip ?? '');
     const { authorization } = request.headers;
     if (authorization === undefined) {
       if (!cidrsContain(live.config.http_listener.trusted_hosts, peerAddress)) {
-        throw unauthorized(reply, `${peerAddress} is not in trusted_hosts, and gave no credentials`);
+        throw unauthorized(reply, SENDER_CHALLENGE, `${peerAddress} is not in trusted_hosts, and gave no credentials`);
       }
       request.authInfo = { peerAddress, identity: undefined };
       return;
     }
-    const login = logIn(logins, peerAddress, authorization);
-    const verdict = await login.verdict;
-    if (verdict.kind === 'refused') throw unauthorized(reply, 'invalid credentials');
-    if (verdict.kind === 'fault') throw new HttpError(500, 'the credentials could not be checked');
-    if (verdict.kind === 'busy') {
-      reply.header('retry-after', '10');
-      throw new HttpError(429, 'too many login attempts; try later');
-    }
+    const credentials = readCredentials(authorization);
+    const verdict = await logIn(logins, peerAddress, credentials);
+    if (verdict.kind === 'refused') throw unauthorized(reply, SENDER_CHALLENGE, 'invalid credentials');
+    if (verdict.kind !== 'accepted') throw undecided(reply, verdict.kind);
     if (!verdict.mayRelay) throw new HttpError(403, 'these credentials do not carry the right to relay');
-    request.authInfo = { peerAddress, identity: login.identity };
+    request.authInfo = { peerAddress, identity: credentials.user };
+  };
+}
+
+/** Lets in trusted hosts and callers with the admin token. */
+export function authenticateAdmin(live: Live, logins: Logins, token: AdminToken): Guard {
+  return async (request, reply): Promise<void> => {
+    const address = unmapAddress(request.ip ?? '');
+    const isTrusted = cidrsContain(live.config.http_listener.trusted_hosts, address);
+    const { authorization } = request.headers;
+    if (authorization === undefined) {
+      if (isTrusted) return;
+      throw unauthorized(reply, ADMIN_CHALLENGE, `${address} is not in trusted_hosts, and gave no admin token`);
+    }
+    const credentials = readCredentials(authorization);
+    const bearer = credentials.user === undefined ? credentials.secret : '';
+    // A sender's credentials open nothing here, but a trusted host that sends them with every request stays trusted.
+    const mayBeSenders = isTrusted && !token.matches(bearer);
+    const { kind } = await (mayBeSenders ? logIn(logins, address, credentials) : token.check(address, bearer));
+    if (kind === 'refused')
+      throw unauthorized(reply, ADMIN_CHALLENGE, "these credentials are not this server's admin token");
+    if (kind !== 'accepted') throw undecided(reply, kind);
   };
 }

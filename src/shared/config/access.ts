@@ -1,6 +1,7 @@
 /** The part of the config that says who may connect and send, with the files that it names. */
 import { resolve } from 'node:path';
 import { locateKeyFiles } from '../keys/key-source.js';
+import { loadAdminToken } from './admin-token.js';
 import { type Override, TLS_KEY_NAMES } from './listener-config.js';
 import { type ListenerDomains, loadListenerDomains } from './listener-domains.js';
 import type { ServerConfig } from './server-config.js';
@@ -26,7 +27,10 @@ export function loadAccess(settings: ServerConfig, folder: string): Access & Loc
       peer: listener.peer.map(locatedOverride),
       via: listener.via.map(locatedOverride),
     })),
-    http_listener: located(settings.http_listener),
+    http_listener: {
+      ...located(settings.http_listener),
+      admin_token: loadAdminToken(settings.http_listener.admin_token, folder),
+    },
     users,
     listener_domains: domainFiles,
     accounts: users === undefined ? undefined : loadUsers(users),

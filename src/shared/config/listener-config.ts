@@ -5,6 +5,7 @@ import { type KeySource, keySource } from '../keys/key-source.js';
 import { type Meta, writeMeta } from '../message/meta.js';
 import { type Cidr, parseCidr } from '../net/cidr.js';
 import { parseEndpoint } from '../net/endpoint.js';
+import { SHORTEST_ADMIN_TOKEN } from './admin-token.js';
 import { key, layer, optionalKey, table } from './table.js';
 import {
   cidrs,
@@ -136,6 +137,15 @@ export const httpListenerKeys = {
     cidrs,
     ['127.0.0.1', '::1'],
     'Clients in these ranges may use the admin API, and inject without a login.',
+  ),
+  admin_token: optionalKey(
+    keySource,
+    `Opens the admin API to other hosts. A key source, of at least ${SHORTEST_ADMIN_TOKEN} characters.`,
+  ),
+  browser_hostnames: key(
+    list(hostName),
+    [],
+    'Names under which a browser may reach this listener, besides addresses, `localhost` and `hostname`.',
   ),
   use_tls: key(flag, false, 'Speak HTTPS in place of HTTP.'),
   tls_certificate: optionalKey(keySource, 'PEM, as a key source. By default, a self-signed one.'),

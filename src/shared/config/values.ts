@@ -9,27 +9,39 @@ import { parseDuration } from '../time/duration.js';
 
 export type Value<Output, Input> = z.ZodType<Output, Input>;
 
+/** How a value is usually written, for the OpenAPI document. */
+type Shape = z.core.JSONSchema.BaseSchema;
+
 /** A value that `parse` reads. What it throws is shown to the operator. */
-export function parsed<Output, Input = string>(parse: (input: Input) => Output): Value<Output, Input> {
-  return z.custom<Input>().transform((input, context) => {
-    try {
-      if (input === undefined) throw new Error('this key is required');
-      return parse(input);
-    } catch (error) {
-      context.issues.push({ code: 'custom', message: describeError(error), input });
-      return z.NEVER;
-    }
-  });
+export function parsed<Output, Input = string>(
+  parse: (input: Input) => Output,
+  shape: Shape = {},
+): Value<Output, Input> {
+  return z
+    .custom<Input>()
+    .meta(shape)
+    .transform((input, context) => {
+      try {
+        if (input === undefined) throw new Error('this key is required');
+        return parse(input);
+      } catch (error) {
+        context.issues.push({ code: 'custom', message: describeError(error), input });
+        return z.NEVER;
+      }
+    });
 }
 
 /** A value that is written as text, or as a bare number or boolean. */
-export function scalar<Output, Input = string>(parse: (text: string) => Output): Value<Output, Input> {
+export function scalar<Output, Input = string>(
+  parse: (text: string) => Output,
+  shape: Shape = { type: 'string' },
+): Value<Output, Input> {
   return parsed((input: Input) => {
     if (typeof input === 'object' || typeof input === 'function') {
       throw new Error(`expected a single value, not ${input === null ? 'null' : 'a list or table'}`);
     }
     return parse(String(input).trim());
-  });
+  }, shape);
 }
 
 export const text = scalar((value) => {
@@ -39,10 +51,13 @@ export const text = scalar((value) => {
 
 export const headerName = text.refine(isHeaderName, 'this is not a header name');
 
-export const flag = scalar<boolean, boolean>((value) => {
-  if (!/^(true|false)$/i.test(value)) throw new Error(`"${value}" is not true or false`);
-  return value.toLowerCase() === 'true';
-});
+export const flag = scalar<boolean, boolean>(
+  (value) => {
+    if (!/^(true|false)$/i.test(value)) throw new Error(`"${value}" is not true or false`);
+    return value.toLowerCase() === 'true';
+  },
+  { type: 'boolean' },
+);
 
 function parseInteger(value: string, least: number, most: number): number {
   const number = /^(\d[\d_]*|\d{1,3}(,\d{3})+)$/.test(value) ? Number(value.replace(/[,_]/g, '')) : Number.NaN;
@@ -54,7 +69,7 @@ function parseInteger(value: string, least: number, most: number): number {
 const LARGEST_COUNT = 2 ** 31 - 1;
 
 export function integer(least: number, most = LARGEST_COUNT): Value<number, number> {
-  return scalar((value) => parseInteger(value, least, most));
+  return scalar((value) => parseInteger(value, least, most), { type: 'integer', minimum: least, maximum: most });
 }
 
 export const port = integer(1, 65535);
@@ -70,7 +85,12 @@ export const limit = scalar<Limit, number | string>((value) => {
 });
 
 /** In milliseconds. */
-export const duration = scalar<number, number | string>(parseDuration);
+export const duration = scalar<number, number | string>(parseDuration, {
+  anyOf: [
+    { type: 'string', examples: ['1h 30m'] },
+    { type: 'number', description: 'Seconds.' },
+  ],
+});
 export const timeout = duration.refine((ms) => ms > 0, 'must be longer than zero');
 export const rate = scalar(parseRate);
 
@@ -104,11 +124,14 @@ export const reserve = scalar<Reserve, number | string>((value) => {
 
 export function oneOf<const Name extends string>(...names: Name[]): Value<Name, Name> {
   const fold = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
-  return scalar((value) => {
-    const name = names.find((candidate) => fold(candidate) === fold(value));
-    if (name === undefined) throw new Error(`"${value}" is not one of ${names.join(', ')}`);
-    return name;
-  });
+  return scalar(
+    (value) => {
+      const name = names.find((candidate) => fold(candidate) === fold(value));
+      if (name === undefined) throw new Error(`"${value}" is not one of ${names.join(', ')}`);
+      return name;
+    },
+    { type: 'string', enum: names },
+  );
 }
 
 /** A list. A lone item may be written without the brackets. */

@@ -2,23 +2,19 @@ import type { IncomingMessage } from 'node:http';
 import { createInterface } from 'node:readline';
 import { describeError, OperatorError } from '../../../shared/errors.js';
 import type { RebindProgress } from '../../admin/rebind.js';
-import type { RebindRequest } from '../../http/rebind-route.js';
-import { callApi, type EndpointFlag } from '../api-client.js';
+import type { RebindRequest } from '../../api/control-requests.js';
+import { plain } from '../../terminal/plain.js';
+import { callApi } from '../api-client.js';
+import { askReach, counted, printDryRun, readSelector, type SelectionFlags } from './selection.js';
 
-export interface RebindFlags extends EndpointFlag {
-  domain?: string;
-  routingDomain?: string;
-  tenant?: string;
-  campaign?: string;
-  everything?: boolean;
-  reason?: string;
+const PATH = '/api/admin/rebind/v1';
+
+export interface RebindFlags extends SelectionFlags {
   data?: string;
   set?: string[];
   triggerRebindEvent?: boolean;
   alwaysFlush?: boolean;
   suppressLogging?: boolean;
-  dryRun?: boolean;
-  wait?: boolean;
 }
 
 type Update = RebindProgress & { done?: boolean; error?: string };
@@ -55,7 +51,7 @@ async function follow(response: IncomingMessage): Promise<Update> {
   await new Promise((resolve) => lines.on('close', resolve));
   if (last?.done) return last;
   throw new OperatorError(
-    `the rebind stopped after ${last?.matched ?? 0} messages (${last?.error ?? 'the server went away'}); run it again`,
+    `the rebind stopped after ${last?.matched ?? 0} messages (${plain(last?.error ?? 'the server went away')}); run it again`,
   );
 }
 
@@ -66,23 +62,15 @@ function summary({ matched, moved, moves }: RebindProgress, isDryRun: boolean): 
     .map(({ from, to, count }) => `${String(count).padStart(width)}  ${from} ${from === to ? '(stays)' : `-> ${to}`}`);
   const total = `${matched} ${matched === 1 ? 'message' : 'messages'} matched`;
   return [
-    ...lines,
+    ...lines.map(plain),
     isDryRun ? `${total}, ${moved} would move. Nothing was changed.` : `${total}, ${moved} moved.`,
   ].join('\n');
 }
 
 export async function rebind(flags: RebindFlags): Promise<void> {
-  const { domain, routingDomain, tenant, campaign, dryRun = false, wait = false } = flags;
-  if (!flags.everything && [domain, routingDomain, tenant, campaign].every((part) => part === undefined)) {
-    throw new OperatorError(
-      'choose queues with --domain, --routing-domain, --tenant or --campaign, or say --everything',
-    );
-  }
+  const { dryRun = false, wait = false } = flags;
   const request: RebindRequest = {
-    domain,
-    routing_domain: routingDomain,
-    tenant,
-    campaign,
+    ...readSelector(flags),
     reason: flags.reason,
     data: readData(flags),
     trigger_rebind_event: flags.triggerRebindEvent,
@@ -91,8 +79,18 @@ export async function rebind(flags: RebindFlags): Promise<void> {
     dry_run: dryRun,
     wait,
   };
-  const response = await callApi(flags, '/api/admin/rebind/v1', request);
+  const response = await callApi(flags, PATH, request);
   if (dryRun || wait) return console.log(summary(await follow(response), dryRun));
   response.resume();
   console.error('NOTE: Rebind always runs asynchronously');
+}
+
+export async function flush(flags: SelectionFlags): Promise<void> {
+  const selector = readSelector(flags);
+  if (flags.dryRun) return printDryRun(await askReach(flags, 'bounce', selector), 'due now');
+  const request: RebindRequest = { ...selector, reason: 'flush', data: {}, always_flush: true, wait: flags.wait };
+  const response = await callApi(flags, PATH, request);
+  if (flags.wait) return console.log(`${counted((await follow(response)).matched, 'message')} made due now.`);
+  response.resume();
+  console.error('The flush runs in the background; with --wait it ends with the count.');
 }

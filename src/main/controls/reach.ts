@@ -1,0 +1,44 @@
+/** Which queues a selector matches now, read from the spool. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { QueueCriteria } from '../../shared/controls/controls.js';
+import { matchesQueue } from '../../shared/controls/lookup.js';
+import type { SpoolReader } from '../../shared/spool/reader.js';
+import type { ReachView } from '../api/control-views.js';
+
+const QUEUES_PER_TURN = 1000;
+const LISTED_QUEUES = 20;
+
+type Visitor = (name: string, count: number) => void;
+
+async function visitNamed(reader: SpoolReader, names: string[], visit: Visitor): Promise<void> {
+  let seen = 0;
+  for (const name of new Set(names)) {
+    const count = reader.count(name);
+    if (count > 0) visit(name, count);
+    if (++seen % QUEUES_PER_TURN === 0) await nextTurn();
+  }
+}
+
+/** Visits each matching queue that holds mail, and lets the thread do its other work between pages. */
+export async function visitQueues(reader: SpoolReader, criteria: QueueCriteria, visit: Visitor): Promise<void> {
+  reader.refresh();
+  if (criteria.queue_names?.length) return visitNamed(reader, criteria.queue_names, visit);
+  for (let page = reader.queueCounts(undefined, QUEUES_PER_TURN); page.length > 0; ) {
+    for (const [name, count] of page) if (matchesQueue(criteria, name)) visit(name, count);
+    await nextTurn();
+    page = reader.queueCounts(page.at(-1)?.[0], QUEUES_PER_TURN);
+  }
+}
+
+export async function measureReach(reader: SpoolReader, criteria: QueueCriteria): Promise<ReachView> {
+  const reach: ReachView = { total_queues: 0, total_messages: 0, queues: [] };
+  const largest = reach.queues;
+  await visitQueues(reader, criteria, (name, count) => {
+    reach.total_queues++;
+    reach.total_messages += count;
+    if (count <= (largest[LISTED_QUEUES - 1]?.count ?? 0)) return;
+    largest.splice(largest.findLastIndex((queue) => queue.count >= count) + 1, 0, { name, count });
+    largest.splice(LISTED_QUEUES);
+  });
+  return reach;
+}
