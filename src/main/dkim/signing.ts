@@ -7,7 +7,7 @@ import type { Keys } from '../../shared/keys/key-reader.js';
 import type { Maybe } from '../../shared/maybe.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { NULL_QUEUE } from '../../shared/message/queue-name.js';
-import type { Counters } from '../../shared/metrics/counters.js';
+import { type Counters, HISTOGRAM } from '../../shared/metrics/counters.js';
 import type { Content } from '../intake/content.js';
 import { Refusal } from '../intake/refusal.js';
 import type { TaskPool } from '../pool/task-pool.js';
@@ -59,12 +59,14 @@ function plan({ content, entries, rules, requested }: SigningRequest): Map<Share
 export class Signing {
   readonly #batcher: Batcher;
   readonly #keys: Keys;
+  readonly #counters: Counters;
   readonly #diagnostics: Diagnostics;
   #reportedAtMs = -Infinity;
 
-  constructor(pool: TaskPool, keys: Keys, _counters: Counters, diagnostics: Diagnostics) {
+  constructor(pool: TaskPool, keys: Keys, counters: Counters, diagnostics: Diagnostics) {
     this.#batcher = new Batcher(pool);
     this.#keys = keys;
+    this.#counters = counters;
     this.#diagnostics = diagnostics;
   }
 
@@ -81,6 +83,7 @@ export class Signing {
   }
 
   async #signGroups(groups: Map<Shared, Plan[]>, isWanted: () => boolean): Promise<void> {
+    const startedAtMs = performance.now();
     const keyed = new Map<DkimSigner, KeyedSigner>();
     for (const plans of groups.values()) {
       for (const { signers } of plans) {
@@ -101,6 +104,7 @@ export class Signing {
       }
     };
     await Promise.all(Array.from(groups, signGroup));
+    this.#counters.observe(HISTOGRAM.dkimSign, performance.now() - startedAtMs);
   }
 
   #fail(error: unknown): Refusal {

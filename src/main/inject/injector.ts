@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import type { Recipient } from '../../shared/inject/request.js';
+import { COUNTER } from '../../shared/metrics/counters.js';
 import type { Live } from '../../shared/policy/live.js';
 import { HttpError } from '../http/errors.js';
 import type { Intake } from '../intake/intake.js';
@@ -71,7 +72,17 @@ export class Injector {
     await nextTurn();
   }
 
-  inject(http: IncomingMessage, caller: Caller): Promise<InjectReply> {
+  async inject(http: IncomingMessage, caller: Caller): Promise<InjectReply> {
+    const { counters } = this.#services.intake;
+    counters.add(COUNTER.httpRequests);
+    try {
+      return await this.#answerOncePerKey(http, caller);
+    } finally {
+      counters.add(COUNTER.httpRequestsEnded);
+    }
+  }
+
+  #answerOncePerKey(http: IncomingMessage, caller: Caller): Promise<InjectReply> {
     const key = http.headers['idempotency-key'];
     if (key === undefined) return this.#answer(http, caller);
     // Locked before the body is read, so that retries that wait hold no memory.

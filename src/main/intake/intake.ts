@@ -1,7 +1,7 @@
 import type { Entry } from '../../shared/message/entry.js';
 import { IdSource } from '../../shared/message/id.js';
 import { delayedResponse } from '../../shared/message/reason.js';
-import type { Counters } from '../../shared/metrics/counters.js';
+import { COUNTER, type Counters, HISTOGRAM } from '../../shared/metrics/counters.js';
 import type { Live } from '../../shared/policy/live.js';
 import { headerSectionOf } from '../../shared/records/capture.js';
 import { NOWHERE, type RecordFormatter, type RenderedPlace, type Subject } from '../../shared/records/record.js';
@@ -30,17 +30,23 @@ function notStored(): Refusal {
   return new Refusal(451, '4.3.0 the message could not be stored');
 }
 
+/** What has come through one SMTP listener. */
+export interface Tally {
+  received: number;
+  rejections: number;
+}
+
 /** The one way in for mail: it splits a submission into messages, stores them as one, and logs their reception. */
 export class Intake {
-  readonly budget = new ByteBudget(MOST_BYTES_IN_FLIGHT);
   readonly counters: Counters;
-  isStopping = false;
   readonly #spool: SpoolClient;
   readonly #log: LogWriter;
   readonly #formatter: RecordFormatter;
   readonly #live: Live;
   readonly #signing: Signing;
-  readonly #ids = new IdSource();
+  #common = { budget: new ByteBudget(MOST_BYTES_IN_FLIGHT), ids: new IdSource(), isStopping: false };
+  /** Undefined for HTTP injection. */
+  #tally: Tally | undefined;
 
   constructor(
     spool: SpoolClient,
@@ -58,6 +64,26 @@ export class Intake {
     this.#formatter = formatter;
   }
 
+  /** The same intake, but what passes through it is counted as an SMTP listener's. */
+  countingIn(tally: Tally): Intake {
+    const intake = new Intake(this.#spool, this.#log, this.#formatter, this.#live, this.#signing, this.counters);
+    intake.#common = this.#common;
+    intake.#tally = tally;
+    return intake;
+  }
+
+  get budget(): ByteBudget {
+    return this.#common.budget;
+  }
+
+  get isStopping(): boolean {
+    return this.#common.isStopping;
+  }
+
+  set isStopping(isStopping: boolean) {
+    this.#common.isStopping = isStopping;
+  }
+
   /** Why no mail can be accepted at the moment, if that is so. */
   get obstacle(): string | undefined {
     if (this.isStopping) return 'shutting down';
@@ -70,7 +96,7 @@ export class Intake {
   /** `done` gets the messages once they are synced to disk. If it gets a refusal, none of them is queued. */
   submit(submission: Submission, done: Done): void {
     const nowMs = Date.now();
-    const whole = wholeEntry(submission, this.#ids.next(nowMs), nowMs);
+    const whole = wholeEntry(submission, this.#common.ids.next(nowMs), nowMs);
     const { config, events } = this.#live;
     const isPlain = !config.queueRules.touchesMessages && events.isEmpty && config.dkimRules === undefined;
     if (isPlain) this.#store(submission, this.#split(submission, whole), done);
@@ -82,6 +108,7 @@ export class Intake {
     reply: SmtpResponse,
     place: RenderedPlace,
   ): void {
+    if (this.#tally !== undefined) this.#tally.rejections++;
     // Anyone can earn a rejection, so these must not pile up behind a failing disk.
     if (this.#log.isBehind) return;
     const nowMs = Date.now();
@@ -92,7 +119,7 @@ export class Intake {
   #split({ origin }: Submission, whole: Entry): Entry[] {
     const { traceHeaders, batchesByDomain } = origin;
     return groupRecipients(whole.recipients, batchesByDomain).map((recipients, index) => {
-      const id = index === 0 ? whole.id : this.#ids.next(whole.createdAtMs);
+      const id = index === 0 ? whole.id : this.#common.ids.next(whole.createdAtMs);
       const headers =
         traceHeaders.supplemental(recipients, whole.meta) + traceHeaders.received(id, recipients, whole.createdAtMs);
       return splitOff(whole, id, recipients, headers);
@@ -100,7 +127,7 @@ export class Intake {
   }
 
   #process(submission: Submission, whole: Entry, done: Done): void {
-    const processing = new Processing(submission, this.#ids, this.#live, this.#signing);
+    const processing = new Processing(submission, this.#common.ids, this.#live, this.#signing);
     const finish = (result: Entry[] | Refusal): void => {
       processing.end();
       if (result instanceof Refusal) done(result);
@@ -111,6 +138,13 @@ export class Intake {
     void finishesWithin(systemClock, submission.origin.timeoutMs, result).then(async (isInTime) =>
       finish(isInTime ? await result : timedOut(processing.stage)),
     );
+  }
+
+  #count(entries: Entry[], nowMs: number): void {
+    if (this.#tally === undefined) return this.counters.add(COUNTER.httpReceived, entries.length);
+    this.#tally.received += entries.length;
+    this.counters.add(COUNTER.smtpReceived, entries.length);
+    this.counters.observe(HISTOGRAM.smtpTransaction, Math.max(0, nowMs - (entries[0] as Entry).createdAtMs));
   }
 
   /** A report's records may be all that is kept of it, so they are synced before it is answered. */
@@ -124,7 +158,9 @@ export class Intake {
       const records = subjects.map((entry) => reportRecords(this.#formatter, report, entry, origin.place, Date.now()));
       const synced = new Promise<void>((resolve) => this.#log.writeAndSync(Buffer.from(records.join('')), resolve));
       const isInTime = await finishesWithin(systemClock, deadlineMs - Date.now(), synced);
-      done(isInTime || queued.length > 0 ? entries : timedOut('log'));
+      if (!isInTime && queued.length === 0) return done(timedOut('log'));
+      this.#count(entries, Date.now());
+      done(entries);
     };
     if (queued.length === 0) return void log();
     this.#spool.store(pack(queued, content.data), deadlineMs, (result) => {
@@ -141,6 +177,7 @@ export class Intake {
       if (result === 'failed') return done(notStored());
       if (result === 'timed out') return done(timedOut('spool'));
       const nowMs = Date.now();
+      this.#count(entries, nowMs);
       for (const entry of entries) {
         this.#log.write(this.#formatter.format('Reception', entry, RECEIVED, origin.place, nowMs));
         if (entry.dueAtMs <= nowMs) continue;

@@ -4,6 +4,7 @@ import { ByteReader } from '../../shared/bytes.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { OperatorError } from '../../shared/errors.js';
 import { CellTable } from '../../shared/limits/cell-table.js';
+import { ringDepth } from '../../shared/metrics/ring-depth.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { ShardCall, ShardEvent, ShardNotice, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
 import { createRing, RingReader } from '../../shared/threads/ring.js';
@@ -44,6 +45,7 @@ export interface Supervision {
 export class ShardSupervisor {
   /** Settles when the shard's first life is up, or has failed. */
   readonly ready: Promise<void>;
+  restarts = 0;
   readonly #supervision: Supervision;
   readonly #index: number;
   readonly #reportRing = createRing(REPORT_RING_BYTES);
@@ -63,6 +65,15 @@ export class ShardSupervisor {
         ?.once('message', (_ready: ShardEvent) => resolve())
         .once('error', (error) => reject(new OperatorError(`shard ${index} could not start: ${error.message}`)));
     });
+  }
+
+  /** How long the present thread has worked. It starts from 0 with each restart. */
+  get busyMs(): number {
+    return this.#worker?.performance.eventLoopUtilization().active ?? 0;
+  }
+
+  get unreadReportBytes(): number {
+    return ringDepth(this.#reportRing);
   }
 
   /** Calls the shard. If it dies first, its successor is asked instead, so every call must be safe to repeat. */
@@ -107,6 +118,7 @@ export class ShardSupervisor {
       // The thread's sockets closed with it, so its leases are free.
       new CellTable(limits).reclaim(this.#index);
       if (this.#isStopping) break;
+      this.restarts++;
       const hasLivedLong = performance.now() - startedAtMs > SLOWEST_RESTART_MS;
       restartMs = hasLivedLong ? FIRST_RESTART_MS : Math.min(2 * restartMs, SLOWEST_RESTART_MS);
       diagnostics.error({ shard: this.#index, err: cause }, 'a shard died and will be restarted');

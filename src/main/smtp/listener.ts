@@ -2,7 +2,9 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import type { ListenAddress, SmtpListenerConfig } from '../../shared/config/listener-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
+import { formatEndpoint } from '../../shared/net/endpoint.js';
 import type { Live } from '../../shared/policy/live.js';
+import type { Tally } from '../intake/intake.js';
 import { listenOn } from '../listen.js';
 import { BulkConnection } from './bulk-connection.js';
 import { type Client, clientOf, proxiedClient } from './client.js';
@@ -18,6 +20,14 @@ interface Connection {
   drop(): void;
 }
 
+export interface ListenerFigures extends Tally {
+  /** `<ip>:<port>`. */
+  name: string;
+  connections: number;
+  connectionsTaken: number;
+  connectionsDenied: number;
+}
+
 function turnAway(socket: Socket, { wire }: Reply): void {
   const close = (): void => void socket.destroy();
   socket.on('error', close).end(wire, close);
@@ -28,19 +38,25 @@ export class SmtpListener {
   readonly #backend: Backend;
   readonly #server: Server;
   readonly #connections = new Set<Connection>();
+  readonly #tally = { received: 0, rejections: 0, connectionsTaken: 0, connectionsDenied: 0 };
+  #name = '';
   #listen!: ListenAddress;
   #serviceAt!: Service['at'];
   #onEmpty: (() => void) | undefined;
 
   /** It must be given settings with `prepare` before it listens. */
   constructor(backend: Backend) {
-    this.#backend = backend;
+    this.#backend = { ...backend, intake: backend.intake.countingIn(this.#tally) };
     this.#server = createServer({ noDelay: true, pauseOnConnect: true }, (socket) => this.#accept(socket));
   }
 
   get address(): ListenAddress {
     const { address, port } = this.#server.address() as AddressInfo;
     return { host: address, port };
+  }
+
+  get figures(): ListenerFigures {
+    return { ...this.#tally, name: this.#name, connections: this.#connections.size };
   }
 
   /** Checks new settings, or throws. Sessions that begin after the returned function is called use them. */
@@ -54,6 +70,7 @@ export class SmtpListener {
 
   async listen(diagnostics: Diagnostics): Promise<void> {
     await listenOn(this.#server, this.#listen);
+    this.#name = formatEndpoint(this.address.host, this.address.port);
     this.#server.on('error', (error) => diagnostics.error(`cannot accept an SMTP connection: ${error.message}`));
   }
 
@@ -75,8 +92,11 @@ export class SmtpListener {
     const client = clientOf(socket);
     const service = this.#serviceAt(client);
     if (this.#connections.size >= service.config.max_connections) {
-      turnAway(socket, new Session(service, client).goodbye('too many concurrent sessions. Try later'));
-    } else if (service.config.require_proxy_protocol) void this.#acceptProxied(socket, service, client);
+      this.#tally.connectionsDenied++;
+      return turnAway(socket, new Session(service, client).goodbye('too many concurrent sessions. Try later'));
+    }
+    this.#tally.connectionsTaken++;
+    if (service.config.require_proxy_protocol) void this.#acceptProxied(socket, service, client);
     else this.#open(socket, service, client, true);
   }
 

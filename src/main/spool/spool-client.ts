@@ -5,6 +5,8 @@ import type { Config } from '../../shared/config/load.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { OperatorError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/message/entry.js';
+import { Counters, HISTOGRAM } from '../../shared/metrics/counters.js';
+import { ringDepth } from '../../shared/metrics/ring-depth.js';
 import { writeEntry } from '../../shared/spool/entry-format.js';
 import type { Note } from '../../shared/spool/note.js';
 import { RECEIPT, REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
@@ -22,6 +24,8 @@ export interface Parcel {
 export type StoreResult = 'stored' | 'failed' | 'timed out';
 
 interface Pending {
+  messages: number;
+  sentAtMs: number;
   deadlineMs: number;
   done(result: StoreResult): void;
 }
@@ -36,6 +40,8 @@ export class SpoolClient {
   readonly ended: Promise<void>;
   isShortOfSpace = false;
   readonly #worker: Worker;
+  readonly #counters: Counters;
+  readonly #requestRing = createRing(8 * MIB);
   readonly #requests: RingWriter;
   readonly #receipts: RingReader;
   readonly #frame = new ByteWriter();
@@ -43,14 +49,17 @@ export class SpoolClient {
   #deadlineCheck: NodeJS.Timeout | undefined;
   #lastToken = 0;
   #isPublishPending = false;
+  /** Read once for all the requests that are published together. */
+  #batchAtMs = 0;
 
   constructor(config: Config, counterTable: SharedArrayBuffer, diagnostics: Diagnostics) {
+    this.#counters = new Counters(counterTable, config.shards);
     this.news = Array.from({ length: config.shards }, () => createRing(MIB));
     const setup: SpoolSetup = {
       spool: config.spool,
       logLevel: config.logLevel,
       counterTable,
-      requests: createRing(8 * MIB),
+      requests: this.#requestRing,
       receipts: createRing(MIB / 4),
       news: this.news,
     };
@@ -77,6 +86,22 @@ export class SpoolClient {
     return this.#requests.backlogBytes;
   }
 
+  /** Bytes in the ring, and waiting to enter it. */
+  get requestBytes(): number {
+    return ringDepth(this.#requestRing) + this.backlogBytes;
+  }
+
+  get messagesBeingStored(): number {
+    let count = 0;
+    for (const { messages } of this.#pending.values()) count += messages;
+    return count;
+  }
+
+  /** How long the thread has worked or waited for the disk. */
+  get busyMs(): number {
+    return this.#worker.performance.eventLoopUtilization().active;
+  }
+
   /** Stores all the parcels and notes, or none. `done` is told "stored" only after the sync. */
   store(
     parcels: readonly Parcel[],
@@ -92,7 +117,9 @@ export class SpoolClient {
       .u48(Math.ceil(deadlineMs))
       .u32(parcels.length);
     const bodies: Buffer[] = [];
+    let messages = 0;
     for (const { parts, entries } of parcels) {
+      messages += entries.length;
       frame.u32(parts.reduce((size, part) => size + part.length, 0)).u32(entries.length);
       for (const entry of entries) writeEntry(frame, entry);
       bodies.push(...parts);
@@ -103,7 +130,7 @@ export class SpoolClient {
       bodies.push(frame.view(head.length));
     }
     this.#send([head, ...bodies]);
-    this.#pending.set(this.#lastToken, { deadlineMs, done });
+    this.#pending.set(this.#lastToken, { messages, sentAtMs: this.#batchAtMs, deadlineMs, done });
     this.#deadlineCheck ??= setTimeout(() => this.#checkDeadlines(), DEADLINE_CHECK_MS);
   }
 
@@ -136,6 +163,7 @@ export class SpoolClient {
     this.#requests.write(parts);
     if (this.#isPublishPending) return;
     this.#isPublishPending = true;
+    this.#batchAtMs = performance.now();
     setImmediate(this.#publish);
   }
 
@@ -145,22 +173,26 @@ export class SpoolClient {
   };
 
   #onReceipts(frames: Buffer[]): void {
+    const atMs = performance.now();
     for (const frame of frames) {
       const result = frame[0] === RECEIPT.stored ? 'stored' : 'failed';
-      for (let offset = 1; offset < frame.length; offset += 4) this.#finish(frame.readUInt32BE(offset), result);
+      for (let offset = 1; offset < frame.length; offset += 4) this.#finish(frame.readUInt32BE(offset), result, atMs);
     }
   }
 
-  #finish(token: number, result: StoreResult): void {
+  #finish(token: number, result: StoreResult, atMs: number): void {
     const pending = this.#pending.get(token);
+    if (pending === undefined) return;
     this.#pending.delete(token);
-    pending?.done(result);
+    this.#counters.observe(HISTOGRAM.save, atMs - pending.sentAtMs);
+    pending.done(result);
   }
 
   #checkDeadlines(): void {
     this.poll();
     const nowMs = Date.now();
-    for (const [token, { deadlineMs }] of this.#pending) if (deadlineMs <= nowMs) this.#finish(token, 'timed out');
+    for (const [token, { deadlineMs }] of this.#pending)
+      if (deadlineMs <= nowMs) this.#finish(token, 'timed out', performance.now());
     if (this.#pending.size > 0) this.#deadlineCheck?.refresh();
     else this.#deadlineCheck = undefined;
   }

@@ -1,5 +1,12 @@
+// Making a format takes far longer than using it, which shows in a table of 100,000 rows.
+const formats: Intl.NumberFormat[] = [];
+
 export function formatNumber(value: number, decimals = 0): string {
-  return value.toLocaleString('en-US', { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+  formats[decimals] ??= new Intl.NumberFormat('en-US', {
+    minimumFractionDigits: decimals,
+    maximumFractionDigits: decimals,
+  });
+  return formats[decimals].format(value);
 }
 
 export function formatSeconds(durationMs: number): string {

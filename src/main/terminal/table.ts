@@ -11,7 +11,7 @@ export interface Column<Row> {
 export function renderTable<Row>(columns: readonly Column<Row>[], rows: readonly Row[]): string[] {
   const paddedColumns = columns.map(({ heading, align, cell }) => {
     const cells = rows.map(cell);
-    const width = Math.max(...[heading, ...cells].map(visibleWidth));
+    const width = cells.reduce((widest, text) => Math.max(widest, visibleWidth(text)), visibleWidth(heading));
     return [paint('bold', heading), paint('dim', '─'.repeat(width)), ...cells].map((text) => pad(text, width, align));
   });
   return Array.from({ length: rows.length + 2 }, (_, line) =>

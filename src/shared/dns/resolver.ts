@@ -3,7 +3,7 @@ import { type Expiring, ExpiringCache } from '../collections/expiring-cache.js';
 import { Turnstile } from '../collections/turnstile.js';
 import type { PathConfig } from '../config/path-config.js';
 import { describeError } from '../errors.js';
-import type { Counters } from '../metrics/counters.js';
+import { COUNTER, type Counters } from '../metrics/counters.js';
 import { normalizeDomain } from '../net/domain.js';
 import { parseEndpoint } from '../net/endpoint.js';
 import type { Clock } from '../time/clock.js';
@@ -35,11 +35,13 @@ export class Resolver {
   readonly #source: DnsSource;
   readonly #clock: Clock;
   readonly #failureTtlMs: number;
+  readonly #counters: Counters | undefined;
   readonly #destinations: ExpiringCache<Destination | Error>;
   readonly #lookups: ExpiringCache<Lookup>;
   readonly #turnstile = new Turnstile(MOST_LOOKUPS_AT_ONCE);
 
-  constructor(source: DnsSource, clock: Clock, failureTtlMs: number, _counters?: Counters) {
+  constructor(source: DnsSource, clock: Clock, failureTtlMs: number, counters?: Counters) {
+    this.#counters = counters;
     this.#source = source;
     this.#clock = clock;
     this.#failureTtlMs = failureTtlMs;
@@ -48,9 +50,11 @@ export class Resolver {
   }
 
   async destination(routingDomain: string): Promise<Expiring<Destination | Error>> {
-    return this.#destinations.get(routingDomain, () =>
+    const answer = this.#destinations.get(routingDomain, () =>
       this.#findDestination(routingDomain).catch((error: Error) => this.#expiring(error, this.#failureTtlMs)),
     );
+    this.#counters?.add(answer instanceof Promise ? COUNTER.mxCacheMisses : COUNTER.mxCacheHits);
+    return answer;
   }
 
   async addresses(name: string, strategy: PathConfig['ip_lookup_strategy']): Promise<Addresses> {
@@ -107,8 +111,10 @@ export class Resolver {
         .slice(0, MOST_MX_HOSTS);
       // RFC 5321 §5.1: without MX records, the domain is its own host.
       if (exchanges.length === 0) exchanges.push({ name: host, preference: 0 });
+      this.#counters?.add(COUNTER.mxResolved);
       return this.#expiring(mxDestination(exchanges, port, answer.isSecure), answer.ttlMs);
     } catch (error) {
+      this.#counters?.add(COUNTER.mxFailed);
       const elapsed = formatDuration(this.#clock.monotonic() - startMs);
       throw new Error(`MX lookup for ${host} failed after ${elapsed}: ${describeError(error)}`);
     }

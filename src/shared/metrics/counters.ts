@@ -20,9 +20,26 @@ const COUNTERS = [
   'delivered',
   'deferred',
   'bounced',
+  'smtpReceived',
+  'httpReceived',
+  'httpRequests',
+  'httpRequestsEnded',
+  'mxResolved',
+  'mxFailed',
+  'mxCacheHits',
+  'mxCacheMisses',
+  'commitsFailed',
 ] as const;
 
-const HISTOGRAMS = ['smtpDelivery', 'customDelivery', 'maildirDelivery'] as const;
+const HISTOGRAMS = [
+  'smtpDelivery',
+  'customDelivery',
+  'maildirDelivery',
+  'smtpTransaction',
+  'save',
+  'commit',
+  'dkimSign',
+] as const;
 
 export type CounterName = (typeof COUNTERS)[number];
 export type HistogramName = (typeof HISTOGRAMS)[number];
@@ -44,6 +61,42 @@ export const HISTOGRAM = Object.fromEntries(
 /** A column for each shard, then the main thread's, then the spool thread's. */
 export function createCounterTable(shardCount: number): SharedArrayBuffer {
   return new SharedArrayBuffer((shardCount + 2) * COLUMN_CELLS * Float64Array.BYTES_PER_ELEMENT);
+}
+
+export interface Distribution {
+  /** How many took no longer than each of `BUCKETS_SECONDS`. */
+  buckets: number[];
+  count: number;
+  sumSeconds: number;
+}
+
+/** Reads all the columns. It takes no lock, so figures may be a moment apart. */
+export class CounterTotals {
+  readonly #cells: Float64Array;
+
+  constructor(table: SharedArrayBuffer) {
+    this.#cells = new Float64Array(table);
+  }
+
+  inColumn(cell: number, column: number): number {
+    return this.#cells[column * COLUMN_CELLS + cell] as number;
+  }
+
+  sum(cell: number): number {
+    let sum = 0;
+    for (let at = cell; at < this.#cells.length; at += COLUMN_CELLS) sum += this.#cells[at] as number;
+    return sum;
+  }
+
+  distribution(histogram: number): Distribution {
+    let count = 0;
+    const buckets = BUCKETS_SECONDS.map((_, bucket) => {
+      count += this.sum(histogram + bucket);
+      return count;
+    });
+    count += this.sum(histogram + BUCKETS_SECONDS.length);
+    return { buckets, count, sumSeconds: this.sum(histogram + HISTOGRAM_CELLS - 1) };
+  }
 }
 
 /** One thread's column. */

@@ -3,6 +3,7 @@ import type { Diagnostics } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
 import { ID_BYTES } from '../../shared/message/id.js';
 import { shardOf } from '../../shared/message/queue-name.js';
+import { COUNTER, type Counters, HISTOGRAM } from '../../shared/metrics/counters.js';
 import { CHANGE, NEWS, RECEIPT, REQUEST } from '../../shared/threads/protocol.js';
 import type { RingWriter } from '../../shared/threads/ring.js';
 import type { Clock } from '../../shared/time/clock.js';
@@ -16,6 +17,7 @@ export interface CommitterPorts {
   receipts: RingWriter;
   news: RingWriter[];
   clock: Clock;
+  counters: Counters;
   diagnostics: Diagnostics;
 }
 
@@ -37,7 +39,8 @@ export class Committer {
   }
 
   commit(frames: readonly Buffer[]): void {
-    const { tables, clock } = this.#ports;
+    const { tables, clock, counters } = this.#ports;
+    const startedAtMs = clock.monotonic();
     const nowMs = clock.now();
     const requests = this.#owed.length === 0 ? frames : [...this.#owed, ...frames];
     const isRetry = this.#owed.length > 0;
@@ -46,10 +49,12 @@ export class Committer {
       tables.commit(() => {
         for (const request of requests) this.#apply(this.#unshared(request), nowMs);
       });
+      counters.observe(HISTOGRAM.commit, clock.monotonic() - startedAtMs);
       this.#owed = [];
       this.#lastFault = '';
     } catch (error) {
       outcome = RECEIPT.failed;
+      counters.add(COUNTER.commitsFailed);
       this.#noteFault(describeError(error));
       this.#owed.push(...frames.filter((frame) => frame[0] !== REQUEST.store).map((frame) => Buffer.from(frame)));
       if (this.#owed.length > 0 && (!isRetry || frames.length === 0)) this.#retry.set(RETRY_MS);

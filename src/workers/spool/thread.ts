@@ -2,6 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { createDiagnostics } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
+import { Counters } from '../../shared/metrics/counters.js';
 import { openDatabase } from '../../shared/spool/database.js';
 import { REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
 import { RingReader, RingWriter } from '../../shared/threads/ring.js';
@@ -36,6 +37,7 @@ function run(setup: SpoolSetup): void {
     receipts,
     news,
     clock: systemClock,
+    counters: new Counters(setup.counterTable, setup.news.length + 1),
     diagnostics,
   });
   const requests = new RingReader(setup.requests, (frames) => {
