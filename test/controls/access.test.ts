@@ -98,6 +98,7 @@ describe('browsers', () => {
     ['the address bar', 200, { host: '[::1]:1', 'sec-fetch-site': 'none' }],
     ["the server's own name", 200, { host: `${HOSTNAME}.:1`, ...language }],
     ['a listed name behind a proxy', 200, { host: 'console.test', origin: 'https://console.test' }],
+    ['a rebound name, with no language', 403, { host: 'other.test', 'user-agent': 'Mozilla/5.0 (like Gecko)' }],
     ['a rebound name', 403, { host: 'other.test:1', ...language }],
     ['a rebound name with TLS', 403, { host: 'other.test', 'sec-fetch-site': 'same-origin', 'sec-fetch-mode': 'cors' }],
     ['a name that starts like an address', 403, { host: '127.0.0.1.other.test', ...language }],

@@ -24,8 +24,8 @@ export const GUARD_HEADERS = {
  */
 function isBrowsersRead({ method, headers }: FastifyRequest): boolean {
   if (method !== 'GET' && method !== 'HEAD') return false;
-  if (headers['sec-fetch-mode'] !== undefined) return false;
-  return headers['accept-language'] !== undefined || /^Mozilla\/.*Gecko/.test(headers['user-agent'] ?? '');
+  if (/^Mozilla\/.*Gecko/.test(headers['user-agent'] ?? '')) return true;
+  return headers['accept-language'] !== undefined && headers['sec-fetch-mode'] === undefined;
 }
 
 /** Whoever owns any other name can point it at this listener, and so give a page its origin. */
