@@ -1,41 +1,37 @@
 /** What would govern mail to a domain from one source, and where each setting comes from. */
-import { readySuspensionFor, wholeSource } from '../../shared/controls/lookup.js';
+
 import type { Resolver } from '../../shared/dns/resolver.js';
 import { findPath, findSite } from '../../shared/egress/paths.js';
+import { pathSuspensionFor } from '../../shared/egress/suspension.js';
 import { parseQueueName } from '../../shared/message/queue-name.js';
+import { normalizeDomain } from '../../shared/net/domain.js';
 import type { Live } from '../../shared/policy/live.js';
+import { routingDomainFor } from '../../shared/queues/rules.js';
 import { describeOrigin } from '../../shared/shaping/layer.js';
-import { writtenKeys } from './written.js';
-
-export interface PathDescription {
-  domain: string;
-  source: string;
-  mx: { site_name: string; hosts: { name: string; preference: number; addresses: string[] }[] };
-  /** Of the ready queue. */
-  queue_name: string;
-  queue_config: Record<string, unknown>;
-  path_config: Record<string, unknown>;
-  /** The keys of `path_config` that limit connections or rates. */
-  constraints: Record<string, unknown>;
-  /** By key, and for a map's members by `<key>.<name>`. */
-  origins: Record<string, string>;
-  suspended: string | null;
-}
-
-const CONSTRAINT_KEY = /_limits?$|_rates?$|_throttles$|^max_ready$|^max_deliveries/;
+import type { PathDescription } from '../api/path-views.js';
+import { constraintsOf, writtenKeys } from './written.js';
 
 function orThrow<T>({ value }: { value: T | Error }): T {
   if (value instanceof Error) throw value;
   return value;
 }
 
-/** `queue` is a domain or a whole queue name. Without a source, the first of the queue's pool is taken. */
+/** A bare domain is routed as a new message for it would be. */
+function queueFor(given: string, live: Live): string {
+  if (/[@!]/.test(given)) return given;
+  const domain = normalizeDomain(given);
+  const route = routingDomainFor(live.config.queueRules, { domain, tenant: undefined, campaign: undefined });
+  return route === undefined ? domain : `${domain}!${route}`;
+}
+
+/** `given` is a domain or a whole queue name. Without a source, the first of the queue's pool is taken. */
 export async function describePath(
-  queue: string,
+  given: string,
   sourceName: string | undefined,
   live: Live,
   resolver: Resolver,
 ): Promise<PathDescription> {
+  const queue = queueFor(given, live);
   const { domain, routingDomain } = parseQueueName(queue);
   const queueConfig = orThrow(await live.queueConfigs.get(queue));
   const source =
@@ -51,9 +47,7 @@ export async function describePath(
       address === undefined ? (await resolver.addresses(name, path.config.ip_lookup_strategy)).addresses : [address],
   }));
   const pathConfig = writtenKeys(path.config);
-  const suspension = [path.name, wholeSource(source)]
-    .map((name) => readySuspensionFor(live.controls, name, Date.now()))
-    .find(Boolean);
+  const suspension = pathSuspensionFor(live.controls, path.name, source, Date.now());
   return {
     domain: queue,
     source,
@@ -61,7 +55,7 @@ export async function describePath(
     queue_name: path.name,
     queue_config: writtenKeys(queueConfig),
     path_config: pathConfig,
-    constraints: Object.fromEntries(Object.entries(pathConfig).filter(([key]) => CONSTRAINT_KEY.test(key))),
+    constraints: constraintsOf(pathConfig),
     origins: Object.fromEntries(Object.entries(path.origins).map(([key, origin]) => [key, describeOrigin(origin)])),
     suspended:
       suspension === undefined ? null : `${suspension.reason}, until ${new Date(suspension.expiresAtMs).toISOString()}`,

@@ -4,6 +4,7 @@ import { formatRate, type Rate } from '../../shared/limits/rate.js';
 import { formatDuration } from '../../shared/time/duration.js';
 
 const DURATION_KEY = /_timeout$|_interval$|_latency$|^max_age$|^remember_broken_tls$/;
+const CONSTRAINT_KEY = /_limits?$|_rates?$|_throttles$|^max_ready$|^max_deliveries/;
 
 export function written(key: string, value: unknown): unknown {
   if (SECRET_PATH_KEYS.includes(key)) return '(hidden)';
@@ -19,4 +20,16 @@ export function written(key: string, value: unknown): unknown {
 export function writtenKeys(config: object): Record<string, unknown> {
   const entries = Object.entries(config).filter(([, value]) => value !== undefined);
   return Object.fromEntries(entries.map(([key, value]) => [key, written(key, value)]));
+}
+
+/** The keys of a path that limit connections or rates. */
+export function constraintsOf(keys: Record<string, unknown>): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(keys).filter(([key]) => CONSTRAINT_KEY.test(key)));
+}
+
+/** RFC 3339, as the API gives times. */
+export function timeOf(ms: number): string;
+export function timeOf(ms: number | undefined): string | null;
+export function timeOf(ms: number | undefined): string | null {
+  return ms === undefined ? null : new Date(ms).toISOString();
 }

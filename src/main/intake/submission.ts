@@ -1,5 +1,5 @@
 import { domainOf } from '../../shared/message/address.js';
-import { type Entry, NO_BYTES } from '../../shared/message/entry.js';
+import { type Entry, NO_BYTES, newEntry } from '../../shared/message/entry.js';
 import { isAsciiText } from '../../shared/net/domain.js';
 import type { ConnectionMeta } from '../../shared/policy/connection-meta.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
@@ -36,27 +36,8 @@ export interface Submission {
 
 /** The submission as one entry, before it is split. */
 export function wholeEntry({ origin, sender, recipients, content }: Submission, id: string, nowMs: number): Entry {
-  return {
-    id,
-    createdAtMs: nowMs,
-    queue: domainOf(recipients[0] as string),
-    dueAtMs: nowMs,
-    expiresAtMs: undefined,
-    lastChange: 'received',
-    changedAtMs: nowMs,
-    attempts: 0,
-    sender,
-    recipients,
-    meta: origin.meta.toString(),
-    scheduling: '',
-    head: NO_BYTES,
-    bodyId: id,
-    sharesBody: false,
-    bodyOffset: 0,
-    size: content.data.length,
-    is8bit: content.is8bit,
-    hasDotLines: content.hasDotLines,
-  };
+  const queue = domainOf(recipients[0] as string);
+  return newEntry({ id, queue, sender, recipients, meta: origin.meta.toString() }, content, nowMs);
 }
 
 /** The recipients of each message that a submission becomes. */

@@ -89,13 +89,14 @@ class FileReader {
   #merge(scopes: Map<string, Scope>, path: string[], given: TableKeys): Scope {
     const { routing_domain: route, overall_max_message_rate: overallRate, require_authz: authz, ...keys } = given;
     const name = path.at(-1) as string;
-    const scope: Scope = scopes.get(name) ?? { label: formatPath(path), keys: {}, children: new Map() };
+    const scope: Scope = scopes.get(name) ?? { label: formatPath(path), keys: {}, files: {}, children: new Map() };
     scopes.set(name, scope);
     try {
       Object.assign(scope.keys, locateQueueFiles(keys, dirname(this.#file)));
     } catch (error) {
       throw configError(this.#file, [...path, 'protocol'], describeError(error));
     }
+    for (const [key, value] of Object.entries(given)) if (value !== undefined) scope.files[key] = this.#file;
     scope.routingDomain = route ?? scope.routingDomain;
     scope.overallRate = overallRate ?? scope.overallRate;
     scope.requireAuthz = authz ?? scope.requireAuthz;

@@ -23,6 +23,8 @@ export interface Entry {
   meta: string;
   /** Scheduling constraints as JSON, or empty. */
   scheduling: string;
+  /** Why it last went back on the schedule, as JSON, or empty. */
+  setback: string;
   head: Buffer;
   bodyId: string;
   sharesBody: boolean;
@@ -35,3 +37,35 @@ export interface Entry {
 }
 
 export const NO_BYTES: Buffer = Buffer.alloc(0);
+
+type Envelope = Pick<Entry, 'id' | 'queue' | 'sender' | 'recipients' | 'meta'>;
+
+/** A message that has just come in: it is due now, and has a body of its own. */
+export function newEntry(
+  { id, queue, sender, recipients, meta }: Envelope,
+  body: { data: Buffer; is8bit: boolean; hasDotLines: boolean },
+  nowMs: number,
+): Entry {
+  return {
+    id,
+    createdAtMs: nowMs,
+    queue,
+    dueAtMs: nowMs,
+    expiresAtMs: undefined,
+    lastChange: 'received',
+    changedAtMs: nowMs,
+    attempts: 0,
+    sender,
+    recipients,
+    meta,
+    scheduling: '',
+    setback: '',
+    head: NO_BYTES,
+    bodyId: id,
+    sharesBody: false,
+    bodyOffset: 0,
+    size: body.data.length,
+    is8bit: body.is8bit,
+    hasDotLines: body.hasDotLines,
+  };
+}

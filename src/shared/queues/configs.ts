@@ -14,12 +14,13 @@ export class QueueConfigs {
   readonly #config: Config;
   readonly #egress: EgressConfigs;
   readonly #answers: Answers<QueueConfig>;
+  readonly #fromPolicy = new WeakSet<QueueConfig>();
 
   constructor(config: Config, events: Events, egress: EgressConfigs, clock: Clock) {
     this.#config = config;
     this.#egress = egress;
     this.#answers = new Answers<QueueConfig>(
-      { name: 'get_queue_config', make: (makers, keys) => makers.queue(keys), ttlMs: refreshTtl },
+      { name: 'get_queue_config', make: (makers, keys) => this.#adopt(makers.queue(keys)), ttlMs: refreshTtl },
       events,
       clock,
     );
@@ -49,7 +50,16 @@ export class QueueConfigs {
     });
   }
 
+  isFromPolicy(config: QueueConfig | undefined): boolean {
+    return config !== undefined && this.#fromPolicy.has(config);
+  }
+
   forget(queue: string): void {
     this.#answers.forget(queue);
+  }
+
+  #adopt(config: QueueConfig): QueueConfig {
+    this.#fromPolicy.add(config);
+    return config;
   }
 }

@@ -8,6 +8,8 @@ import { normalizeDomain } from '../net/domain.js';
 export interface Scope {
   label: string;
   keys: Partial<QueueConfig>;
+  /** The file that last set each key. */
+  files: Record<string, string>;
   routingDomain?: string;
   overallRate?: Rate;
   requireAuthz?: string[];

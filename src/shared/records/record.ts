@@ -65,6 +65,25 @@ export function renderPlace(place: Place): RenderedPlace {
   }).slice(1, -1) as RenderedPlace;
 }
 
+export interface PlaceSummary {
+  site: string | undefined;
+  /** As `name (address)`. */
+  peer: string | undefined;
+  sessionId: string | undefined;
+}
+
+// The deferrals of one connection come one after another.
+let lastRead: [RenderedPlace, PlaceSummary] | undefined;
+
+export function readPlace(place: RenderedPlace): PlaceSummary {
+  if (lastRead?.[0] === place) return lastRead[1];
+  const fields = JSON.parse(`{${place}}`) as { site: string; peer_address: Place['peer']; session_id?: string };
+  const { name, addr } = fields.peer_address ?? {};
+  const peer = name === addr ? name : `${name?.replace(/\.$/, '')} (${addr})`;
+  lastRead = [place, { site: fields.site || undefined, peer, sessionId: fields.session_id }];
+  return lastRead[1];
+}
+
 export const NOWHERE = renderPlace({});
 
 export type Subject = Pick<

@@ -1,4 +1,7 @@
-/** An entry's bytes in the spool and on the rings. Any change here needs a new format version and a migration. */
+/**
+ * An entry's bytes in the spool and on the rings. A field may be added at the end if an entry can do without it.
+ * Any other change needs a new format version and a migration.
+ */
 import { crc32 } from 'node:zlib';
 import { ByteReader, type ByteWriter } from '../bytes.js';
 import { CHANGES, type Entry, NO_BYTES } from '../message/entry.js';
@@ -21,6 +24,7 @@ export function writeEntry(writer: ByteWriter, entry: Entry): void {
   writer.text(entry.queue).text(entry.sender).u32(entry.recipients.length);
   for (const recipient of entry.recipients) writer.text(recipient);
   writer.text(entry.meta).text(entry.scheduling).bytes(entry.head);
+  if (entry.setback !== '') writer.text(entry.setback);
   writer.patchU32(start, writer.length - start - 4);
   writer.patchU32(start + 4, crc32(writer.view(start + 8)));
 }
@@ -50,6 +54,7 @@ export function readEntry(bytes: Buffer): Entry {
   const meta = reader.text();
   const scheduling = reader.text();
   const headSize = reader.u32();
+  const head = headSize === 0 ? NO_BYTES : Buffer.from(reader.raw(headSize));
   return {
     id,
     createdAtMs,
@@ -63,7 +68,8 @@ export function readEntry(bytes: Buffer): Entry {
     recipients,
     meta,
     scheduling,
-    head: headSize === 0 ? NO_BYTES : Buffer.from(reader.raw(headSize)),
+    setback: reader.isAtEnd ? '' : reader.text(),
+    head,
     bodyId,
     sharesBody: (flags & FLAG.sharesBody) !== 0,
     bodyOffset,

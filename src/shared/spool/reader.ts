@@ -1,7 +1,7 @@
 import type { Entry } from '../message/entry.js';
 import { ID_BYTES, readId } from '../message/id.js';
 import { type Database, peekValue } from './database.js';
-import { isIntact, readEntry } from './entry-format.js';
+import { isIntact, queueOf, readEntry } from './entry-format.js';
 import { idKey, nameKey, POSITION_BYTES, scheduleKey, TABLE, TIME_BYTES } from './keys.js';
 
 /** A place in a queue's schedule. Without an id, it is just before everything due at that time. */
@@ -66,6 +66,15 @@ export class SpoolReader {
       };
       if (!visit(scheduled)) return;
     }
+  }
+
+  /** The first entry of a queue among the `limit` oldest in the spool. */
+  oldestOf(queue: string, limit: number): Entry | undefined {
+    const range = { start: Buffer.of(TABLE.entries), end: Buffer.of(TABLE.entries + 1), limit };
+    for (const { value } of this.#database.getRange(range)) {
+      if (isIntact(value) && queueOf(value) === queue) return readEntry(value);
+    }
+    return undefined;
   }
 
   /** Undefined if the entry is missing or fails its checksum. */

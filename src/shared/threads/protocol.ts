@@ -12,6 +12,7 @@ import type { Controls } from '../controls/controls.js';
 import type { Shaping } from '../shaping/shaping.js';
 import type { TraceNotice, TraceOrder } from '../trace/protocol.js';
 import type { RebindBatch, RebindResult } from './rebind.js';
+import type { Inspection } from './survey.js';
 
 /** Main to spool: the first byte of a frame. */
 export const REQUEST = {
@@ -77,7 +78,7 @@ export interface ShardSetup {
 }
 
 /** What the main thread can ask of a shard. */
-export interface ShardService {
+export interface ShardService extends Inspection {
   ping(): void;
   /** Loads a new config and its policy, without using them yet. */
   prepareReload(config: Config): Promise<void>;
@@ -85,8 +86,8 @@ export interface ShardService {
   setShaping(shaping: Shaping): void;
   setControls(controls: Controls): void;
   setTraces(order: TraceOrder): void;
-  /** What each bounce entry that is in force has removed on this shard, by id and then by queue. */
-  bounceCounts(): Map<string, Map<string, number>>;
+  /** Returns whether there was such a connection. */
+  abortConnection(readyQueue: string, sessionId: string): boolean;
   /** Resolves when the batch is on disk. */
   rebind(batch: RebindBatch): Promise<RebindResult>;
   /** Drains, and ends the thread instead of answering. */

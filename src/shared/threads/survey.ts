@@ -1,5 +1,9 @@
 /** What a shard tells of itself when it is asked. Asking changes nothing. */
-import type { Cause } from '../message/setback.js';
+import type { PathConfig } from '../config/path-config.js';
+import type { QueueConfig } from '../config/queue-config.js';
+import type { MailHost } from '../dns/destination.js';
+import type { Cause, Hold, LastReply } from '../message/setback.js';
+import type { ResolvedPath } from '../shaping/resolve.js';
 
 export type Service = 'smtp_client' | 'lua' | 'maildir';
 
@@ -22,6 +26,15 @@ export interface QueueSurvey {
   /** How often mail was held back. Undefined while all are zero. */
   delays: { readyFull: number; messageRate: number; insertReady: number } | undefined;
 }
+
+export const UNSURVEYED: QueueSurvey = {
+  cause: 'none',
+  provider: undefined,
+  pool: undefined,
+  ready: 0,
+  dueAtMs: undefined,
+  delays: undefined,
+};
 
 /** Its counts begin when the ready queue does. */
 export interface ReadySurvey extends OutcomeCounts {
@@ -61,4 +74,65 @@ export interface ShardSurvey {
   readyQueues: ReadySurvey[];
   providers: ProviderSurvey[];
   failures: FailureSurvey[];
+}
+
+/** What a queue's config and its sources' settings are, with where each comes from. */
+export interface RouteFacts {
+  /** Undefined if the policy gave none. */
+  config: QueueConfig | undefined;
+  isFromPolicy: boolean;
+  paths: (ResolvedPath & { name: string })[];
+}
+
+export interface QueueFacts {
+  /** What holds the mail that is due. Undefined if none is. */
+  hold: Hold | undefined;
+  /** Undefined if the lookups did not end in time. */
+  route: RouteFacts | undefined;
+  ready: number;
+  /** Of the message that is first in line. */
+  dueAtMs: number | undefined;
+  lastReply: LastReply | undefined;
+  departuresPerSecond: number;
+  changedAtMs: number | undefined;
+}
+
+export interface ConnectionFacts extends OutcomeCounts {
+  sessionId: string | undefined;
+  peer: string | undefined;
+  phase: Phase;
+  ageMs: number;
+  inPhaseMs: number;
+  carried: number;
+}
+
+export type Phase = 'AttemptingConnection' | 'ConnectionRateThrottled' | 'Idle' | 'DeliveringMessage' | 'Closing';
+
+export interface ReadyHold extends Hold {
+  site: string;
+  /** Since when mail has waited without a break. */
+  sinceMs: number;
+}
+
+/** One shard's part of a ready queue. */
+export interface ReadyFacts extends ReadySurvey {
+  config: PathConfig;
+  hosts: readonly MailHost[] | undefined;
+  hold: ReadyHold | undefined;
+  scheduledQueues: string[];
+  sessions: ConnectionFacts[];
+}
+
+/** What the main thread can ask in order to see into a shard. */
+export interface Inspection {
+  survey(): ShardSurvey;
+  surveyQueues(names: string[]): QueueSurvey[];
+  /** `wantsRoute` has the route looked up if the queue has none in use. */
+  inspectQueue(name: string, wantsRoute: boolean): Promise<QueueFacts>;
+  /** Several, if its config changed a moment ago. */
+  inspectReadyQueue(name: string): ReadyFacts[];
+  /** Of those with these names, or of all. */
+  readyHolds(names: string[] | undefined): ReadyHold[];
+  /** What each bounce entry that is in force has removed on this shard, by id and then by queue. */
+  bounceCounts(): Map<string, Map<string, number>>;
 }

@@ -1,12 +1,15 @@
-import type { RenderedPlace } from '../../shared/records/record.js';
+import { type RenderedPlace, readPlace } from '../../shared/records/record.js';
+import type { ConnectionFacts, OutcomeCounts, Phase } from '../../shared/threads/survey.js';
 import type { Clock } from '../../shared/time/clock.js';
 import { Deadline } from '../../shared/time/deadline.js';
 import { formatDuration } from '../../shared/time/duration.js';
 import type { Message } from '../scheduled/message.js';
+import { countVerdict, type PathTally } from '../watch/path-tally.js';
 import type { Batching, Link, LinkOwner, Opening, Outcome, Protocol } from './protocol.js';
 
 /** What a connection needs of its ready queue. */
 export interface Dispatcher {
+  readonly tally: PathTally;
   /** `isFirst` says that the connection has not been open yet. */
   mayDial(isFirst: boolean): Promise<boolean>;
   onOpening(opening: Opening, place: RenderedPlace): void;
@@ -26,6 +29,10 @@ export class Connection implements LinkOwner {
   openedAtMs = 0;
   idleSinceMs = 0;
   isSending = false;
+  readonly #counts: OutcomeCounts = { delivered: 0, deferred: 0, failed: 0 };
+  readonly #startedAtMs: number;
+  #phase: Phase = 'AttemptingConnection';
+  #phaseSinceMs: number;
   readonly #dispatcher: Dispatcher;
   readonly #clock: Clock;
   readonly #link: Link;
@@ -38,6 +45,7 @@ export class Connection implements LinkOwner {
   constructor(dispatcher: Dispatcher, protocol: Protocol, clock: Clock, watchdogMs: number | undefined) {
     this.#dispatcher = dispatcher;
     this.#clock = clock;
+    this.#startedAtMs = this.#phaseSinceMs = clock.monotonic();
     this.#link = protocol.createLink(this);
     this.#batching = protocol.batching;
     this.#watchdogMs = watchdogMs ?? protocol.watchdogMs;
@@ -47,21 +55,31 @@ export class Connection implements LinkOwner {
     });
   }
 
+  get facts(): ConnectionFacts {
+    const nowMs = this.#clock.monotonic();
+    const { sessionId, peer } = readPlace(this.#link.place);
+    const times = { ageMs: nowMs - this.#startedAtMs, inPhaseMs: nowMs - this.#phaseSinceMs };
+    return { ...this.#counts, ...times, sessionId, peer, phase: this.#phase, carried: this.carried };
+  }
+
   async run(): Promise<void> {
     const link = this.#link;
     for (;;) {
+      this.#enter('AttemptingConnection');
       const opening = await link.open();
       this.#watchdog.clear();
       this.#dispatcher.onOpening(opening, link.place);
       if (opening.kind !== 'open') break;
       this.carried = 0;
-      this.openedAtMs = this.#clock.monotonic();
+      this.#enter('Idle');
+      this.openedAtMs = this.#phaseSinceMs;
       await this.#carry();
       // A link that is lost before its first message would be reopened for ever.
       if (link.isUsable || this.carried === 0) break;
       await link.close();
     }
     this.#watchdog.dispose();
+    this.#enter('Closing');
     this.#dispatcher.onClosing();
     await link.close();
   }
@@ -78,7 +96,9 @@ export class Connection implements LinkOwner {
 
   async mayDial(): Promise<boolean> {
     this.#watchdog.clear();
+    this.#enter('ConnectionRateThrottled');
     const mayDial = await this.#dispatcher.mayDial(this.openedAtMs === 0);
+    this.#enter('AttemptingConnection');
     this.#watch();
     return mayDial;
   }
@@ -94,13 +114,16 @@ export class Connection implements LinkOwner {
       if (first === undefined) return;
       const batch = this.#batching === undefined ? [first] : await this.#gather(first, this.#batching);
       this.#watch();
+      this.#enter('DeliveringMessage');
       const results = await this.#link.send(batch.map(({ entry }) => entry));
+      this.#dispatcher.tally.noteSend(this.#enter('Idle'));
       this.#watchdog.clear();
       this.isSending = false;
       this.carried += batch.length;
       for (const [index, message] of batch.entries()) {
         const outcomes = results[index] ?? [];
         if (this.#wasStuck) for (const outcome of outcomes) Object.assign(outcome, { reason: 'DispatcherDrop' });
+        for (const { verdict } of outcomes) countVerdict(this.#counts, verdict);
         this.#dispatcher.onOutcomes(message, outcomes, this.#link.place);
       }
     } while (this.#link.isUsable && this.#dispatcher.mayCarryOn(this));
@@ -128,6 +151,14 @@ export class Connection implements LinkOwner {
     }
     patience.dispose();
     return batch;
+  }
+
+  /** Returns how long the last phase took. */
+  #enter(phase: Phase): number {
+    const sinceMs = this.#phaseSinceMs;
+    this.#phase = phase;
+    this.#phaseSinceMs = this.#clock.monotonic();
+    return this.#phaseSinceMs - sinceMs;
   }
 
   #watch(): void {

@@ -3,6 +3,13 @@ import type { Slots } from '../../shared/limits/limiter.js';
 import type { Message } from '../scheduled/message.js';
 import type { Ports } from '../shard/ports.js';
 
+/** A scheduled queue, as its ready queue knows it. */
+export interface Feeder {
+  name: string;
+  /** Called when a lane that was refused should try again. */
+  onRoom(): void;
+}
+
 /** One scheduled queue's part of a ready queue. */
 export interface Lane {
   readonly messages: Fifo<Message>;
@@ -29,15 +36,17 @@ export class Lanes {
   readonly #budget: ReadyBudget;
   readonly #name: string;
   readonly #maxReady: number;
+  readonly #onFull: () => void;
   readonly #rotation = new Fifo<Lane>();
-  readonly #wakers = new Map<Lane, () => void>();
+  readonly #feeders = new Map<Lane, Feeder>();
   readonly #heldBack = new Set<Lane>();
   #size = 0;
   #bytes = 0;
   #isShut = false;
   #isWakePending = false;
 
-  constructor(ports: Ports, budget: ReadyBudget, name: string, maxReady: number) {
+  constructor(ports: Ports, budget: ReadyBudget, name: string, maxReady: number, onFull: () => void) {
+    this.#onFull = onFull;
     this.#ports = ports;
     this.#budget = budget;
     this.#name = name;
@@ -49,21 +58,25 @@ export class Lanes {
   }
 
   get isInUse(): boolean {
-    return this.#wakers.size > 0;
+    return this.#feeders.size > 0;
   }
 
-  /** `onRoom` is called when a lane that was refused should try again. */
-  open(onRoom: () => void): Lane {
-    const slots = this.#ports.limiter.slots(`max_ready ${this.#name}`, this.#maxReady, { onTurn: onRoom });
+  /** The names of the scheduled queues that have a lane. */
+  get feeders(): string[] {
+    return Array.from(this.#feeders.values(), ({ name }) => name);
+  }
+
+  open(feeder: Feeder): Lane {
+    const slots = this.#ports.limiter.slots(`max_ready ${this.#name}`, this.#maxReady, { onTurn: feeder.onRoom });
     const lane: Lane = { messages: new Fifo(), slots, isInRotation: false };
-    this.#wakers.set(lane, onRoom);
+    this.#feeders.set(lane, feeder);
     return lane;
   }
 
   /** Returns the mail that was in the lane. */
   close(lane: Lane): Message[] {
     const messages = this.extract(lane, () => true);
-    this.#wakers.delete(lane);
+    this.#feeders.delete(lane);
     this.#heldBack.delete(lane);
     lane.slots.close();
     return messages;
@@ -81,7 +94,10 @@ export class Lanes {
       this.#heldBack.add(lane);
       return false;
     }
-    if (!lane.slots.tryAcquire()) return false;
+    if (!lane.slots.tryAcquire()) {
+      this.#onFull();
+      return false;
+    }
     if (mayEnter?.() === false) {
       lane.slots.release();
       return false;
@@ -144,7 +160,7 @@ export class Lanes {
       for (const lane of [...this.#heldBack]) {
         if (this.#isShut || !this.#budget.allows(this.#bytes)) return;
         this.#heldBack.delete(lane);
-        this.#wakers.get(lane)?.();
+        this.#feeders.get(lane)?.onRoom();
       }
     });
   }

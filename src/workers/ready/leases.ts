@@ -1,23 +1,32 @@
 import type { Limiter, Slots, SlotUser } from '../../shared/limits/limiter.js';
+import type { ConnectionLimit } from './path-limits.js';
 
 /** The slots that a connection needs, one in each limit. Every queue takes them in the same order, so none deadlock. */
 export class Leases {
   readonly #limits: Slots[];
   /** How many of the limits have already granted a slot for the next connection. */
   #granted = 0;
+  #isWaiting = false;
 
-  constructor(limiter: Limiter, limits: [name: string, limit: number][], user: SlotUser) {
-    this.#limits = limits.map(([name, limit]) => limiter.slots(name, limit, user));
+  constructor(limiter: Limiter, limits: readonly ConnectionLimit[], user: SlotUser) {
+    this.#limits = limits.map(({ name, count }) => limiter.slots(name, count, user));
   }
 
   tryAcquire(): boolean {
     while (this.#limits[this.#granted]?.tryAcquire()) this.#granted++;
-    if (this.#granted < this.#limits.length) return false;
+    this.#isWaiting = this.#granted < this.#limits.length;
+    if (this.#isWaiting) return false;
     this.#granted = 0;
     return true;
   }
 
+  /** The index of the limit that has no slot for the next connection. */
+  get awaited(): number | undefined {
+    return this.#isWaiting ? this.#granted : undefined;
+  }
+
   stopWaiting(): void {
+    this.#isWaiting = false;
     this.#limits[this.#granted]?.stopWaiting();
     while (this.#granted > 0) this.#limits[--this.#granted]?.release();
   }

@@ -6,6 +6,16 @@ const LATEST_USE_MS = 20;
 // Timers fire a little late. Slots that fell within this much of that lateness are made up for.
 const CATCH_UP_MS = 4;
 
+/** Which of the throttles has the latest free slot. Among equals it is the slowest. */
+export function furthestOf(throttles: readonly Throttle[], nowMs: number): number {
+  const ranks = throttles.map((throttle, index) => ({
+    index,
+    slotMs: throttle.reserve(nowMs, -Infinity),
+    intervalMs: throttle.rate.periodMs / throttle.rate.count,
+  }));
+  return ranks.sort((a, b) => b.slotMs - a.slotMs || b.intervalMs - a.intervalMs)[0]?.index ?? 0;
+}
+
 /**
  * Spaces events out to the rates of one or more throttles. It books its next slot ahead of time, so that shards are
  * served in order of asking and a timer's lateness does not add up to a slower rate. Of several throttles it waits for
@@ -58,6 +68,11 @@ export class Pacer {
     this.#dropStaleSlots(nowMs);
     const slotsMs = this.#unbooked.map((throttle) => throttle.reserve(nowMs, -Infinity));
     return Math.max(nowMs, this.#bookedAtMs, ...slotsMs) - nowMs;
+  }
+
+  /** The index of the throttle that sets the pace. */
+  binding(): number {
+    return furthestOf(this.#throttles, this.#clock.monotonic());
   }
 
   close(): void {

@@ -4,13 +4,26 @@ import type { Rate } from '../../shared/limits/rate.js';
 import type { Ports } from '../shard/ports.js';
 import { Pacer } from './pacer.js';
 
+const NODE_LIMIT = 'max_outbound_connections';
+
+export interface ConnectionLimit {
+  name: string;
+  /** The setting that it comes from. */
+  key: string;
+  count: number;
+}
+
 /** In the order in which they are taken: the path's own, the named ones from the smallest, and the node's. */
-export function connectionLimits(name: string, config: PathConfig, nodeLimit: number | undefined): [string, number][] {
+export function connectionLimits(name: string, config: PathConfig, nodeLimit: number | undefined): ConnectionLimit[] {
   const limits = Object.entries(config.additional_connection_limits)
     .sort(([a, first], [b, second]) => first.count - second.count || a.localeCompare(b))
-    .map(([shared, { count }]): [string, number] => [`connection limit ${shared}`, count]);
-  limits.unshift([`connection_limit ${name}`, config.connection_limit.count]);
-  if (nodeLimit !== undefined) limits.push(['max_outbound_connections', nodeLimit]);
+    .map(([shared, { count }]) => ({
+      name: `connection limit ${shared}`,
+      key: `additional_connection_limits.${shared}`,
+      count,
+    }));
+  limits.unshift({ name: `connection_limit ${name}`, key: 'connection_limit', count: config.connection_limit.count });
+  if (nodeLimit !== undefined) limits.push({ name: NODE_LIMIT, key: NODE_LIMIT, count: nodeLimit });
   return limits;
 }
 
@@ -25,6 +38,14 @@ export function messagePacer(name: string, config: PathConfig, ports: Ports): Pa
     rate,
   ]);
   return pacerOf([[`max_message_rate ${name}`, config.max_message_rate], ...named], ports);
+}
+
+/** The settings behind `messagePacer`'s throttles, in the same order. */
+export function messageRateKeys(config: PathConfig): string[] {
+  const named = Object.keys(config.additional_message_rate_throttles).map(
+    (name) => `additional_message_rate_throttles.${name}`,
+  );
+  return config.max_message_rate === undefined ? named : ['max_message_rate', ...named];
 }
 
 export function dialPacer(name: string, config: PathConfig, ports: Ports): Pacer | undefined {

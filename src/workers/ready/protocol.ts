@@ -1,7 +1,7 @@
 /** What a ready queue needs of a way to deliver mail. */
 import type { Entry } from '../../shared/message/entry.js';
 import type { Reason } from '../../shared/message/reason.js';
-import type { Cause } from '../../shared/message/setback.js';
+import type { Hold } from '../../shared/message/setback.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
 import type { SmtpResponse } from '../../shared/smtp/response.js';
 
@@ -19,8 +19,7 @@ export interface Outcome extends Failure {
 export type TlsRule = 'enable_tls' | 'enable_dane' | 'enable_mta_sts';
 
 /** Why no host took the mail, where the link knows more than that. */
-export interface Blame {
-  cause?: Cause;
+export interface Blame extends Partial<Hold> {
   /** With the cause `tls`: the key that made the demand, if one did. */
   tlsRule?: TlsRule;
 }

@@ -1,17 +1,22 @@
 import type { PathConfig } from '../../shared/config/path-config.js';
+import type { MailHost } from '../../shared/dns/destination.js';
 import { TURN_MS } from '../../shared/limits/limiter.js';
 import type { Reason } from '../../shared/message/reason.js';
+import type { Hold } from '../../shared/message/setback.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
+import type { ConnectionFacts, ReadyFacts, ReadyHold, ReadySurvey } from '../../shared/threads/survey.js';
 import { Deadline, sleep } from '../../shared/time/deadline.js';
 import type { Fates } from '../scheduled/fates.js';
 import type { Message } from '../scheduled/message.js';
 import type { Ports } from '../shard/ports.js';
+import type { PathTally } from '../watch/path-tally.js';
+import { silentPeerHold } from '../watch/silent-peer.js';
 import { Connection, type Dispatcher } from './connection.js';
 import { type Lane, Lanes, type ReadyBudget } from './lanes.js';
 import { connectionTarget, Leases } from './leases.js';
 import type { Pacer } from './pacer.js';
-import { connectionLimits, dialPacer, messagePacer } from './path-limits.js';
+import { connectionLimits, dialPacer, messagePacer, messageRateKeys } from './path-limits.js';
 import type { Failure, Opening, Outcome, Protocol } from './protocol.js';
 
 // A connection that is wanted elsewhere may idle this long. Any less, and a steady flow would keep redialling.
@@ -23,6 +28,8 @@ const NO_ANSWER: Failure = {
   reason: 'TooManyConnectionFailures',
 };
 
+const CONNECTION_RATE: Hold = { cause: 'rate_limit', key: 'max_connection_rate' };
+
 export interface ReadyQueueSetup {
   name: string;
   config: PathConfig;
@@ -31,6 +38,8 @@ export interface ReadyQueueSetup {
   place: RenderedPlace;
   /** `max_outbound_connections`, for a protocol that it applies to. */
   nodeLimit: number | undefined;
+  hosts: readonly MailHost[] | undefined;
+  tally: PathTally;
   ports: Ports;
   fates: Fates;
   budget: ReadyBudget;
@@ -43,6 +52,7 @@ export class ReadyQueue implements Dispatcher {
   readonly name: string;
   readonly config: PathConfig;
   readonly lanes: Lanes;
+  readonly tally: PathTally;
   readonly #setup: ReadyQueueSetup;
   readonly #leases: Leases;
   readonly #messagePacer: Pacer | undefined;
@@ -56,6 +66,9 @@ export class ReadyQueue implements Dispatcher {
   #awaitingDial = 0;
   #failuresInARow = 0;
   #sentBack = 0;
+  /** The rate that has shut the lanes. */
+  #shutBy: Hold | undefined;
+  #backedUpSinceMs = 0;
   #isDisposed = false;
   #onStopped: (() => void) | undefined;
 
@@ -64,7 +77,8 @@ export class ReadyQueue implements Dispatcher {
     this.name = name;
     this.config = config;
     this.#setup = setup;
-    this.lanes = new Lanes(ports, setup.budget, name, config.max_ready);
+    this.lanes = new Lanes(ports, setup.budget, name, config.max_ready, () => setup.tally.noteFull());
+    this.tally = setup.tally;
     const user = { onTurn: this.#dispatch, onWanted: this.#dispatch };
     this.#leases = new Leases(ports.limiter, connectionLimits(name, config, setup.nodeLimit), user);
     this.#messagePacer = messagePacer(name, config, ports);
@@ -72,6 +86,7 @@ export class ReadyQueue implements Dispatcher {
     this.#alarm = new Deadline(ports.clock, this.#dispatch);
     this.#reopening = new Deadline(ports.clock, () => {
       this.#sentBack = 0;
+      this.#shutBy = undefined;
       this.lanes.setShut(false);
     });
   }
@@ -93,6 +108,33 @@ export class ReadyQueue implements Dispatcher {
     const messages = this.lanes.close(lane);
     this.#dispatch();
     return messages;
+  }
+
+  survey(): ReadySurvey {
+    return { ...this.tally.counts, ready: this.lanes.size, connections: this.#connections.size - this.#closing };
+  }
+
+  facts(): Omit<ReadyFacts, 'scheduledQueues'> {
+    return {
+      ...this.survey(),
+      config: this.config,
+      hosts: this.#setup.hosts,
+      hold: this.hold(),
+      sessions: this.#sessions(),
+    };
+  }
+
+  /** What keeps its mail waiting, if anything does. */
+  hold(): ReadyHold | undefined {
+    const hold = this.#shutBy ?? (this.lanes.size > 0 ? this.#holdOnWaitingMail() : silentPeerHold(this.#sessions()));
+    return hold && { ...hold, site: this.name, sinceMs: this.#backedUpSinceMs || this.#setup.ports.clock.now() };
+  }
+
+  /** Returns whether it had that connection. */
+  abortSession(sessionId: string): boolean {
+    const connection = [...this.#connections].find(({ facts }) => facts.sessionId === sessionId);
+    connection?.abort('an operator aborted the connection');
+    return connection !== undefined;
   }
 
   /** Lets the messages in flight finish, for a while, and closes every connection. Waiting mail stays in the spool. */
@@ -123,15 +165,20 @@ export class ReadyQueue implements Dispatcher {
   }
 
   onOpening(opening: Opening, place: RenderedPlace): void {
-    const { config, fates } = this.#setup;
-    if (opening.kind === 'open') this.#failuresInARow = 0;
+    const { config } = this.#setup;
+    if (opening.kind === 'open') {
+      this.#failuresInARow = 0;
+      this.tally.noteConnection();
+    }
     if (this.#onStopped !== undefined) return;
     if (opening.kind === 'undeliverable') this.#failAll(opening.failure);
     if (opening.kind !== 'unreachable') return;
     const text = `${INTERNAL}failed to connect to any candidate hosts: ${opening.errors.join(', ')}`;
     const message = this.lanes.shift();
-    if (message !== undefined) fates.fail(message, { response: response(400, text) }, place);
-    if (++this.#failuresInARow > config.consecutive_connection_failures_before_delay) this.#failAll(NO_ANSWER);
+    const why = { cause: opening.cause ?? 'unreachable', key: opening.tlsRule };
+    if (message !== undefined) this.#fail(message, { response: response(400, text), ...why }, place);
+    if (++this.#failuresInARow > config.consecutive_connection_failures_before_delay)
+      this.#failAll({ ...NO_ANSWER, ...why });
   }
 
   onIdle(connection: Connection): void {
@@ -146,6 +193,7 @@ export class ReadyQueue implements Dispatcher {
   }
 
   onOutcomes(message: Message, outcomes: Outcome[], place: RenderedPlace): void {
+    for (const { verdict } of outcomes) this.tally.noteVerdict(verdict);
     this.#setup.fates.settle(message, outcomes, place);
   }
 
@@ -173,6 +221,8 @@ export class ReadyQueue implements Dispatcher {
     if (store.isCongested) store.whenClear(this.#dispatch);
     else waitMs = Math.min(this.#handOutMail(), this.#openConnections());
     if (this.#idle.length > 0) waitMs = Math.min(waitMs, this.#closeIdle(clock.monotonic()));
+    this.#backedUpSinceMs =
+      this.lanes.size === 0 && this.#shutBy === undefined ? 0 : this.#backedUpSinceMs || clock.now();
     if (waitMs === Infinity) this.#alarm.clear();
     else this.#alarm.set(waitMs);
     if (this.#connections.size === 0 && !this.lanes.isInUse) this.#dispose();
@@ -235,13 +285,48 @@ export class ReadyQueue implements Dispatcher {
     // A large backlog would be rewritten whole at every wait, so past one queue-full the rest stays due in place.
     this.#sentBack += this.lanes.size;
     this.#reopening.set(waitMs);
-    if (this.#sentBack >= config.max_ready) this.lanes.setShut(true);
-    for (const message of this.lanes.shiftAll()) fates.delay(message, reason, waitMs, place);
+    const hold = reason === 'MessageRateThrottle' ? this.#messageRateHold() : { ...CONNECTION_RATE, site: this.name };
+    if (this.#sentBack >= config.max_ready) {
+      this.#shutBy = hold;
+      this.lanes.setShut(true);
+    }
+    for (const message of this.lanes.shiftAll()) fates.delay(message, reason, waitMs, place, hold);
     return Infinity;
   }
 
+  #messageRateHold(): Hold {
+    return {
+      cause: 'rate_limit',
+      key: messageRateKeys(this.config)[this.#messagePacer?.binding() ?? 0],
+      site: this.name,
+    };
+  }
+
+  #holdOnWaitingMail(): Hold | undefined {
+    const { config, nodeLimit, ports } = this.#setup;
+    if (ports.store.isCongested) return { cause: 'storage' };
+    if (this.#messagePacer !== undefined && (this.#idle.length > 0 || this.#messagePacer.peek() > 0))
+      return this.#messageRateHold();
+    const silence = silentPeerHold(this.#sessions());
+    if (silence !== undefined) return silence;
+    const isAtLimit = this.#connections.size - this.#closing >= config.connection_limit.count;
+    const awaited = isAtLimit ? 0 : this.#leases.awaited;
+    if (awaited !== undefined)
+      return { cause: 'connection_limit', key: connectionLimits(this.name, config, nodeLimit)[awaited]?.key };
+    return (this.#dialPacer?.peek() ?? 0) > 0 ? CONNECTION_RATE : undefined;
+  }
+
+  #sessions(): ConnectionFacts[] {
+    return Array.from(this.#connections, ({ facts }) => facts);
+  }
+
+  #fail(message: Message, failure: Failure, place: RenderedPlace): void {
+    this.tally.noteVerdict(failure.response.code >= 500 ? 'bounced' : 'deferred');
+    this.#setup.fates.fail(message, failure, place);
+  }
+
   #failAll(failure: Failure): void {
-    for (const message of this.lanes.shiftAll()) this.#setup.fates.fail(message, failure, this.#setup.place);
+    for (const message of this.lanes.shiftAll()) this.#fail(message, failure, this.#setup.place);
   }
 
   async #runConnection(): Promise<void> {

@@ -1,9 +1,11 @@
 import type { PathConfig } from '../../shared/config/path-config.js';
+import type { MailHost } from '../../shared/dns/destination.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { type Place, renderPlace } from '../../shared/records/record.js';
 import { digest } from '../../shared/shaping/digest.js';
 import type { Fates } from '../scheduled/fates.js';
 import type { Ports } from '../shard/ports.js';
+import { PathTally, ProviderTallies } from '../watch/path-tally.js';
 import { ReadyBudget } from './lanes.js';
 import type { Protocol } from './protocol.js';
 import { ReadyQueue } from './ready-queue.js';
@@ -13,6 +15,7 @@ export interface ReadyPath {
   config: PathConfig;
   place: Place;
   nodeLimit?: number;
+  hosts?: readonly MailHost[];
   /** Anything else that its connections depend on, as plain data. */
   identity: unknown;
   /** `nextEntry` gives the message that is first in line at the time. */
@@ -24,6 +27,7 @@ export interface ReadyPath {
  * and after a reload, are separate queues: they share the name's limits, but never a connection.
  */
 export class ReadyQueues {
+  readonly providers = new ProviderTallies();
   readonly #ports: Ports;
   readonly #fates: Fates;
   readonly #configKeys = new WeakMap<PathConfig, string>();
@@ -34,6 +38,14 @@ export class ReadyQueues {
   constructor(ports: Ports, fates: Fates) {
     this.#ports = ports;
     this.#fates = fates;
+  }
+
+  get all(): ReadyQueue[] {
+    return [...this.#queues.values()];
+  }
+
+  named(name: string): ReadyQueue[] {
+    return this.all.filter((queue) => queue.name === name);
   }
 
   open(path: ReadyPath): ReadyQueue {
@@ -50,6 +62,8 @@ export class ReadyQueues {
       protocol: path.createProtocol(() => queue.lanes.peek()?.entry),
       place: renderPlace(place),
       nodeLimit,
+      hosts: path.hosts,
+      tally: new PathTally(name, place, this.providers, this.#ports.counters),
       ports: this.#ports,
       fates: this.#fates,
       budget: this.#budget,
@@ -63,6 +77,6 @@ export class ReadyQueues {
 
   async stop(longestMs: number): Promise<void> {
     this.#isStopped = true;
-    await Promise.all([...this.#queues.values()].map((queue) => queue.stop(longestMs)));
+    await Promise.all(this.all.map((queue) => queue.stop(longestMs)));
   }
 }

@@ -3,6 +3,7 @@ import { andThen } from '../../shared/maybe.js';
 import type { Change } from '../../shared/message/entry.js';
 import { delayedResponse, type Reason } from '../../shared/message/reason.js';
 import { nextAllowed } from '../../shared/message/scheduling.js';
+import { type Hold, type LastReply, setbackOf, writeSetback } from '../../shared/message/setback.js';
 import { STOP_ON_ANY } from '../../shared/policy/events.js';
 import { Message as PolicyMessage } from '../../shared/policy/message.js';
 import {
@@ -10,11 +11,14 @@ import {
   type RecordFormatter,
   type RecordType,
   type RenderedPlace,
+  readPlace,
   renderPlace,
 } from '../../shared/records/record.js';
 import { formatResponse, INTERNAL, response, type SmtpResponse } from '../../shared/smtp/response.js';
 import type { Failure, Outcome, Verdict } from '../ready/protocol.js';
 import type { Ports } from '../shard/ports.js';
+import { lastReplyOf } from '../watch/queue-history.js';
+import { RecordTally } from '../watch/record-tally.js';
 import { draftOf } from './drafts.js';
 import type { Message } from './message.js';
 import { backoffMs, expiryOf, type Plan, planDelay, planRetry } from './retry.js';
@@ -27,6 +31,7 @@ const RECORD_TYPES: Record<Verdict, RecordType> = {
 };
 const THROTTLED = response(451, `4.4.1 ${INTERNAL}ready queue throttled`);
 const NOT_TRIED = response(452, `4.5.3 ${INTERNAL}some recipients could not go on this connection`);
+const SCHEDULED: Hold = { cause: 'schedule' };
 const LONGEST_UNSTATED_WAIT_S = 60;
 
 /** A message's way back to a scheduled queue. */
@@ -38,14 +43,19 @@ interface Requeue {
   /** In place of the backoff. */
   waitMs: number | undefined;
   place: RenderedPlace;
+  hold: Hold;
+  /** Of the attempt that failed, if one did. */
+  reply?: LastReply | undefined;
 }
 
 /** Every way for a message to leave memory. Each writes its records first, then changes the spool. */
 export class Fates {
+  readonly tally: RecordTally;
   readonly #ports: Ports;
   readonly #formatter: RecordFormatter;
 
   constructor(ports: Ports, formatter: RecordFormatter) {
+    this.tally = new RecordTally(ports.counters);
     this.#ports = ports;
     this.#formatter = formatter;
   }
@@ -70,6 +80,12 @@ export class Fates {
       counts: deferral?.reason !== 'DispatcherDrop',
       waitMs: deferral?.retryAfterMs,
       place,
+      hold: {
+        cause: deferral?.cause ?? 'backoff',
+        key: deferral?.key ?? deferral?.tlsRule,
+        site: deferral?.site ?? readPlace(place).site,
+      },
+      reply: deferral && lastReplyOf(deferral.response, place, this.#ports.clock.now()),
     });
   }
 
@@ -78,15 +94,25 @@ export class Fates {
     this.settle(message, [{ ...failure, verdict, recipients: message.entry.recipients }], place);
   }
 
-  bounce(message: Message, { reason, suppressLogging }: Bounce): void {
+  bounce(message: Message, { id, reason, suppressLogging }: Bounce): void {
     const reply = response(551, `5.7.1 Administrator bounced with reason: ${reason}`);
     if (!suppressLogging) this.log('AdminBounce', message, reply, LOCALHOST);
+    this.tally.noteAdminBounce(id, message.home, this.#ports.clock.now());
     this.#ports.store.remove(message.entry.id, message);
   }
 
   /** Holds a message back without counting an attempt. */
-  delay(message: Message, reason: Reason, waitMs: number, place: RenderedPlace): void {
-    this.#requeue(message, { response: THROTTLED, reasons: [message.leadIn, reason], counts: false, waitMs, place });
+  delay(message: Message, reason: Reason, waitMs: number, place: RenderedPlace, hold: Hold): void {
+    if (reason === 'MessageRateThrottle') message.home.history.noteDelay('messageRate');
+    if (reason === 'ThrottledByThrottleInsertReadyQueue') message.home.history.noteDelay('insertReady');
+    this.#requeue(message, {
+      response: THROTTLED,
+      reasons: [message.leadIn, reason],
+      counts: false,
+      waitMs,
+      place,
+      hold,
+    });
   }
 
   /** Expiry also reaches mail that is due but has had to wait its turn. */
@@ -103,7 +129,14 @@ export class Fates {
     const nowMs = this.#ports.clock.now();
     if (nextAllowed(message.entry.scheduling, nowMs) <= nowMs) return false;
     const reasons: Reason[] = [message.leadIn, 'ScheduledForLater'];
-    this.#reschedule(message, { response: THROTTLED, reasons, counts: false, waitMs: 0, place: NOWHERE });
+    this.#reschedule(message, {
+      response: THROTTLED,
+      reasons,
+      counts: false,
+      waitMs: 0,
+      place: NOWHERE,
+      hold: SCHEDULED,
+    });
     return true;
   }
 
@@ -116,8 +149,16 @@ export class Fates {
     this.#ports.store.update(entry, message);
   }
 
-  log(type: RecordType, { entry }: Message, reply: SmtpResponse, place: RenderedPlace, recipients?: string[]): void {
-    this.#ports.store.log(this.#formatter.format(type, entry, reply, place, this.#ports.clock.now(), recipients));
+  log(
+    type: RecordType,
+    { entry, home }: Message,
+    reply: SmtpResponse,
+    place: RenderedPlace,
+    recipients?: string[],
+  ): void {
+    const nowMs = this.#ports.clock.now();
+    this.#ports.store.log(this.#formatter.format(type, entry, reply, place, nowMs, recipients));
+    this.tally.note(type, home, reply, place, nowMs);
   }
 
   #requeue(message: Message, requeue: Requeue): void {
@@ -145,18 +186,22 @@ export class Fates {
     if (work instanceof Promise) store.expectChange(work);
   }
 
-  #reschedule(message: Message, { reasons, counts, waitMs, place }: Requeue): void {
+  #reschedule(message: Message, { reasons, counts, waitMs, place, hold, reply }: Requeue): void {
     const { entry, home } = message;
     const { random, clock } = this.#ports;
     const nowMs = clock.now();
+    const lastReply = reply ?? setbackOf(entry).reply;
     if (entry.queue !== home.name) {
       entry.attempts++;
+      entry.setback = writeSetback(entry.scheduling === '' ? hold : SCHEDULED, lastReply);
       return this.store(message, 'deferred', nowMs);
     }
     const unstatedMs = counts
       ? backoffMs(home.config, entry.attempts++, random())
       : 1000 * Math.floor(random() * LONGEST_UNSTATED_WAIT_S);
-    const plan = (counts ? planRetry : planDelay)(entry, home.config, Math.ceil(nowMs + (waitMs ?? unstatedMs)));
+    const wantedMs = Math.ceil(nowMs + (waitMs ?? unstatedMs));
+    const plan = (counts ? planRetry : planDelay)(entry, home.config, wantedMs);
+    if (plan.kind === 'wait') entry.setback = writeSetback(plan.dueAtMs > wantedMs ? SCHEDULED : hold, lastReply);
     if (plan.kind === 'wait' && !reasons.includes('LoggedTransientFailure')) {
       this.log('Delayed', message, delayedResponse(reasons, plan.dueAtMs, nowMs), place);
     }

@@ -3,6 +3,7 @@ import { formatRate, type Rate } from '../../shared/limits/rate.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { parseQueueName } from '../../shared/message/queue-name.js';
 import type { Reason } from '../../shared/message/reason.js';
+import type { Hold } from '../../shared/message/setback.js';
 import { type Answer, STOP_ON_ANY } from '../../shared/policy/events.js';
 import { Message as PolicyMessage } from '../../shared/policy/message.js';
 import { overallRatesFor, type Selector } from '../../shared/queues/rules.js';
@@ -27,6 +28,12 @@ interface Gate {
   reason: Reason;
 }
 
+const POLICY_THROTTLE: Hold = { cause: 'rate_limit', key: EVENT };
+
+function holdAt({ name, reason }: Gate): Hold {
+  return { cause: 'rate_limit', key: reason === 'MessageRateThrottle' ? 'max_message_rate' : name };
+}
+
 /** What the message at the head of a scheduled queue must get past: the queue's rates, and then the policy. */
 export class Gates {
   readonly #queueName: string;
@@ -44,6 +51,13 @@ export class Gates {
     this.#routing = routing;
     this.#onReady = onReady;
     this.#alarm = new Deadline(routing.ports.clock, onReady);
+  }
+
+  /** What this message is waiting for here, if anything. */
+  holdOn(message: Message): Hold | undefined {
+    if (message !== this.#current) return undefined;
+    if (this.#ahead[0] !== undefined) return holdAt(this.#ahead[0]);
+    return this.#ruling === 'asked' ? POLICY_THROTTLE : undefined;
   }
 
   /** A message may be presented again and again, and pays at each gate only once. */
@@ -94,12 +108,12 @@ export class Gates {
 
   // A message is requeued, and so logged and shown to the policy, once. After that it waits in line, or a backlog
   // would be rewritten whole for every slot.
-  #throttle(message: Message, { reason }: Gate, waitMs: number): Passage {
+  #throttle(message: Message, gate: Gate, waitMs: number): Passage {
     if (message.entry.lastChange === 'throttled') {
       this.#alarm.set(waitMs);
       return 'wait';
     }
-    this.#routing.fates.delay(message, reason, waitMs, NOWHERE);
+    this.#routing.fates.delay(message, gate.reason, waitMs, NOWHERE, holdAt(gate));
     return 'gone';
   }
 
@@ -112,13 +126,17 @@ export class Gates {
       Object.assign(message.entry, entry);
       const waitMs = entry.dueAtMs - ports.clock.now();
       if (waitMs <= 0 && entry.queue === this.#queueName) return 'pass';
-      fates.delay(message, 'ThrottledByThrottleInsertReadyQueue', Math.max(0, waitMs), NOWHERE);
+      fates.delay(message, 'ThrottledByThrottleInsertReadyQueue', Math.max(0, waitMs), NOWHERE, POLICY_THROTTLE);
     } else {
       const reply =
         answer.kind === 'reject'
           ? response(answer.code, answer.text)
           : response(451, `4.3.0 ${INTERNAL}error in ${EVENT}: ${answer.text}`);
-      fates.fail(message, { response: reply, reason: 'FailedToInsertIntoReadyQueue' }, NOWHERE);
+      fates.fail(
+        message,
+        { response: reply, reason: 'FailedToInsertIntoReadyQueue', cause: 'policy', key: EVENT },
+        NOWHERE,
+      );
     }
     return 'gone';
   }

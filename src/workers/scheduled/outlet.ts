@@ -1,7 +1,10 @@
+import type { Fifo } from '../../shared/collections/fifo.js';
 import { overridesFor, readySuspensionFor, wholeSource } from '../../shared/controls/lookup.js';
 import type { Throttle } from '../../shared/limits/limiter.js';
 import type { Reason } from '../../shared/message/reason.js';
-import type { Lane } from '../ready/lanes.js';
+import type { Hold } from '../../shared/message/setback.js';
+import type { Feeder, Lane } from '../ready/lanes.js';
+import { furthestOf } from '../ready/pacer.js';
 import type { ReadyQueue } from '../ready/ready-queue.js';
 import type { Ports } from '../shard/ports.js';
 import type { Message } from './message.js';
@@ -16,18 +19,18 @@ export class Outlet {
   selectionWaitMs = 0;
   readonly #way: Way;
   readonly #ports: Ports;
-  readonly #onRoom: () => void;
+  readonly #feeder: Feeder;
   readonly #overrides: string;
   #joined: { queue: ReadyQueue; lane: Lane } | undefined;
   #selectionRates: Throttle[] = [];
 
   /** It takes over the lane of `previous`, the same source's outlet on the last route, unless the path has changed. */
-  constructor(way: Way, ports: Ports, onRoom: () => void, previous: Outlet | undefined) {
+  constructor(way: Way, ports: Ports, feeder: Feeder, previous: Outlet | undefined) {
     this.name = way.name;
     this.weight = way.weight;
     this.#way = way;
     this.#ports = ports;
-    this.#onRoom = onRoom;
+    this.#feeder = feeder;
     this.#overrides = this.#currentOverrides();
     if (previous !== undefined) this.#takeOver(previous);
     this.checkSuspension();
@@ -35,6 +38,21 @@ export class Outlet {
 
   get hasMail(): boolean {
     return this.#joined !== undefined && this.#joined.lane.messages.length > 0;
+  }
+
+  /** This queue's mail in the ready queue. */
+  get waiting(): Fifo<Message> | undefined {
+    return this.#joined?.lane.messages;
+  }
+
+  /** What keeps mail from leaving this way, if anything does. */
+  get hold(): Hold | undefined {
+    if (this.isSuspended) return { cause: 'suspension', site: this.name };
+    if (this.selectionWaitMs === 0) return this.#joined?.queue.hold();
+    const { additional_source_selection_rates: named } = this.#way.config;
+    const name = Object.keys(named)[furthestOf(this.#selectionRates, this.#ports.clock.monotonic())];
+    const key = name === undefined ? 'source_selection_rate' : `additional_source_selection_rates.${name}`;
+    return { cause: 'rate_limit', key, site: this.name };
   }
 
   /** Whether automation has changed the path's config since it was looked up. */
@@ -90,7 +108,7 @@ export class Outlet {
       limiter.throttle(`selection rate ${name}`, rate),
     );
     if (own !== undefined) this.#selectionRates.push(limiter.throttle(`source_selection_rate ${this.name}`, own));
-    this.#joined = { queue, lane: queue.lanes.open(this.#onRoom) };
+    this.#joined = { queue, lane: queue.lanes.open(this.#feeder) };
     return this.#joined;
   }
 

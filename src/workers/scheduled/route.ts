@@ -1,13 +1,13 @@
-import type { PathConfig } from '../../shared/config/path-config.js';
 import type { QueueConfig } from '../../shared/config/queue-config.js';
-import type { PathTarget } from '../../shared/shaping/resolve.js';
+import type { Cause } from '../../shared/message/setback.js';
+import type { PathTarget, ResolvedPath } from '../../shared/shaping/resolve.js';
 import type { ReadyQueue } from '../ready/ready-queue.js';
 
 /** One source's way to the destination. */
-export interface Way {
+export interface Way extends ResolvedPath {
   /** Of its ready queue. */
   name: string;
-  config: PathConfig;
+  provider: string | undefined;
   /** What automation knows it by. A maildir has none. */
   target: PathTarget | undefined;
   weight: number;
@@ -20,6 +20,8 @@ export interface Route {
   /** Undefined if the policy could not give one. */
   config: QueueConfig | undefined;
   ways: Way[] | Error | 'discard';
+  /** What kind of error it is. */
+  cause?: Cause;
   /** On the monotonic clock. */
   expiresAtMs: number;
 }

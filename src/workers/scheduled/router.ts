@@ -2,6 +2,7 @@ import type { QueueConfig } from '../../shared/config/queue-config.js';
 import type { Bounce } from '../../shared/controls/controls.js';
 import { bounceFor, suspensionFor } from '../../shared/controls/lookup.js';
 import { describeError } from '../../shared/errors.js';
+import type { Hold } from '../../shared/message/setback.js';
 import { NOWHERE } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
 import { Deadline } from '../../shared/time/deadline.js';
@@ -21,6 +22,8 @@ export interface Routing {
 /** Keeps one scheduled queue's config and route up to date, and picks a source for each of its messages. */
 export class Router {
   config: QueueConfig | undefined;
+  /** The latest that was looked up. */
+  route: Route | undefined;
   /** The entry that bounces all of this queue's mail, while there is one. */
   bounce: Bounce | undefined;
   isSuspended = false;
@@ -48,6 +51,30 @@ export class Router {
   get hasMail(): boolean {
     for (const outlet of this.#outlets) if (outlet.hasMail) return true;
     return false;
+  }
+
+  get readyCount(): number {
+    return this.#outlets.reduce((count, { waiting }) => count + (waiting?.length ?? 0), 0);
+  }
+
+  /** When the mail that is first in the ready queues fell due. */
+  get firstDueMs(): number {
+    return this.#outlets.reduce((ms, { waiting }) => Math.min(ms, waiting?.peek()?.entry.dueAtMs ?? ms), Infinity);
+  }
+
+  /** What holds up a queue that has no usable route. */
+  get lookupHold(): Hold | undefined {
+    if (this.#isResolving) return { cause: 'dns', detail: 'its route is being looked up' };
+    if (this.config !== undefined || !(this.route?.ways instanceof Error)) return undefined;
+    return { cause: 'policy', key: 'get_queue_config', detail: this.route.ways.message };
+  }
+
+  /** What keeps due mail from leaving. A suspended source is the cause only if there is no other. */
+  get hold(): Hold | undefined {
+    const usable = this.#outlets.filter(({ isSuspended }) => !isSuspended);
+    if (usable.length === 0) return this.#outlets[0]?.hold;
+    const holds = usable.flatMap(({ hold }) => hold ?? []);
+    return holds.find(({ key }) => !key?.includes('selection')) ?? holds[0];
   }
 
   /** How long it is until the route must be looked up again. */
@@ -93,7 +120,9 @@ export class Router {
       store.remove(message.entry.id, message);
       return true;
     } catch (error) {
-      return this.#defer(message, `failed to resolve queue ${this.#queueName}: ${describeError(error)}`);
+      return this.#defer(message, `failed to resolve queue ${this.#queueName}: ${describeError(error)}`, {
+        cause: this.route?.cause ?? 'policy',
+      });
     }
   }
 
@@ -125,8 +154,9 @@ export class Router {
         outlets.length === 0
           ? `no sources available for ${queue}`
           : `no sources for ${queue} are eligible for selection at this time`;
-      return this.#defer(message, INTERNAL + text);
+      return this.#defer(message, INTERNAL + text, outlets[0]?.hold ?? { cause: 'no_source' });
     }
+    if (refusing.length > waitsMs.length) message.home.history.noteDelay('readyFull');
     // Some source is only full or suspended, which costs the message no attempt.
     if (waitsMs.length > 0) {
       this.#selectionAlarm ??= new Deadline(this.#routing.ports.clock, this.#onReady);
@@ -135,10 +165,10 @@ export class Router {
     return false;
   }
 
-  #defer(message: Message, text: string): true {
+  #defer(message: Message, text: string, hold: Hold): true {
     this.#routing.fates.fail(
       message,
-      { response: response(451, `4.4.4 ${text}`), reason: 'FailedToInsertIntoReadyQueue' },
+      { ...hold, response: response(451, `4.4.4 ${text}`), reason: 'FailedToInsertIntoReadyQueue' },
       NOWHERE,
     );
     return true;
@@ -151,6 +181,7 @@ export class Router {
     this.#epoch = live.epoch;
     const route = await this.#routing.findRoute(this.#queueName);
     if (this.#isClosed) return;
+    this.route = route;
     // An override that came or went during the lookup may have been missed.
     const mayBeStale = live.controls !== controls && live.controls.overrides.length + controls.overrides.length > 0;
     this.#expiresAtMs = mayBeStale ? 0 : route.expiresAtMs;
@@ -169,7 +200,7 @@ export class Router {
         new Outlet(
           way,
           this.#routing.ports,
-          this.#onReady,
+          { name: this.#queueName, onRoom: this.#onReady },
           previous.find(({ name }) => name === way.name),
         ),
     );

@@ -1,12 +1,17 @@
 import type { QueueConfig } from '../../shared/config/queue-config.js';
 import type { Change, Entry } from '../../shared/message/entry.js';
 import type { Reason } from '../../shared/message/reason.js';
+import { type Hold, NOT_HELD } from '../../shared/message/setback.js';
 import type { Position } from '../../shared/spool/reader.js';
+import type { QueueSurvey } from '../../shared/threads/survey.js';
+import { siteIn } from '../watch/path-tally.js';
+import { QueueHistory } from '../watch/queue-history.js';
 import type { Agenda, Appointment } from './agenda.js';
 import { ExpirySweep } from './expiry-sweep.js';
 import { Gates } from './gates.js';
 import { type Home, Message } from './message.js';
 import { expiryOf } from './retry.js';
+import type { Route } from './route.js';
 import { Router, type Routing } from './router.js';
 import { Window } from './window.js';
 
@@ -28,6 +33,8 @@ export interface Scheduling extends Routing {
 /** The mail of one queue name. It lives in the spool; this promotes it to a ready queue as it falls due. */
 export class ScheduledQueue implements Home, Appointment {
   readonly name: string;
+  readonly history = new QueueHistory();
+  touchedAtMs: number;
   wakeAtMs = Infinity;
   agendaIndex = -1;
   readonly #scheduling: Scheduling;
@@ -42,7 +49,6 @@ export class ScheduledQueue implements Home, Appointment {
   /** Something will call `#resume`, so there is no need to watch the due time. */
   #isBlocked = false;
   #isReaped = false;
-  #touchedAtMs: number;
   #sweptForMaxAge: number | undefined;
 
   constructor(name: string, scheduling: Scheduling) {
@@ -51,12 +57,44 @@ export class ScheduledQueue implements Home, Appointment {
     this.#window = new Window(name, scheduling.ports);
     this.#sweep = new ExpirySweep(this.#window, (message) => expiryOf(message, this.config));
     this.#router = new Router(name, scheduling, this.#resume);
-    this.#touchedAtMs = scheduling.ports.clock.now();
+    this.touchedAtMs = scheduling.ports.clock.now();
   }
 
   /** No message is promoted or expired before the real one is known. */
   get config(): QueueConfig {
     return this.#router.config ?? this.#scheduling.ports.live.config.queueRules.base;
+  }
+
+  /** The route in use, unless it is out of date. */
+  get route(): Route | undefined {
+    return this.#router.freshForMs > 0 ? this.#router.route : undefined;
+  }
+
+  /** What holds the mail that is due. Undefined leaves the answer to the first message on the schedule. */
+  hold(): Hold | undefined {
+    const router = this.#router;
+    if (router.bounce !== undefined) return { cause: 'bounce' };
+    if (router.isSuspended) return { cause: 'suspension' };
+    const waitsForLater = this.#window.nextDueMs > this.#now() && this.#window.nextDueMs < Infinity;
+    if (!this.#isHeld()) return waitsForLater ? undefined : NOT_HELD;
+    if (this.#scheduling.ports.store.isCongested) return { cause: 'storage' };
+    const atHead = this.#head && (router.lookupHold ?? this.#gates?.holdOn(this.#head));
+    return atHead ?? router.hold ?? (waitsForLater && this.history.isFailing ? undefined : NOT_HELD);
+  }
+
+  survey(): QueueSurvey {
+    const router = this.#router;
+    const way = Array.isArray(router.route?.ways) ? router.route.ways[0] : undefined;
+    const dueAtMs = Math.min(router.firstDueMs, this.#head?.entry.dueAtMs ?? Infinity, this.#window.firstDueMs);
+    return {
+      cause: this.hold()?.cause ?? this.#window.causeOfNext(),
+      provider: way && (way.provider ?? siteIn(way.name)),
+      pool: router.config?.egress_pool,
+      ready: router.readyCount,
+      // Zero stands for a schedule that has not been read yet.
+      dueAtMs: dueAtMs > 0 && dueAtMs < Infinity ? dueAtMs : undefined,
+      delays: this.history.delays,
+    };
   }
 
   /** The spool holds mail for this queue that it has not been told of. */
@@ -70,7 +108,7 @@ export class ScheduledQueue implements Home, Appointment {
   /** An entry was committed to this queue. One that is first in line goes on without being read back. */
   offer(entry: Entry): void {
     const nowMs = this.#now();
-    this.#touchedAtMs = nowMs;
+    this.touchedAtMs = nowMs;
     this.#sweep.note(entry);
     if (this.#window.offer(entry, nowMs)) {
       if (this.#head === undefined) this.#head = this.#adopt(entry);
@@ -127,7 +165,7 @@ export class ScheduledQueue implements Home, Appointment {
       this.#expireOverdue(nowMs);
     }
     this.#promote(nowMs);
-    if (this.#window.hasClaims) this.#touchedAtMs = nowMs;
+    if (this.#window.hasClaims) this.touchedAtMs = nowMs;
     else if (this.#window.nextDueMs === Infinity && nowMs >= this.#reapAtMs()) return this.#reap();
     this.#planWake(nowMs);
   }
@@ -226,7 +264,7 @@ export class ScheduledQueue implements Home, Appointment {
   }
 
   #reapAtMs(): number {
-    return this.#touchedAtMs + this.config.reap_interval;
+    return this.touchedAtMs + this.config.reap_interval;
   }
 
   #planWake(nowMs: number): void {

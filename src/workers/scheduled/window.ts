@@ -1,5 +1,6 @@
 import { Fifo } from '../../shared/collections/fifo.js';
 import type { Entry } from '../../shared/message/entry.js';
+import { type Cause, causeOf } from '../../shared/message/setback.js';
 import type { Position, Scheduled } from '../../shared/spool/reader.js';
 import type { Ports } from '../shard/ports.js';
 
@@ -18,6 +19,8 @@ export class Window {
   readonly #claimed = new Set<string>();
   readonly #page = new Fifo<Scheduled>();
   #pageSize = FIRST_PAGE;
+  #cause: Cause = 'backoff';
+  #causeIsForMs = -1;
 
   constructor(queue: string, ports: Ports) {
     this.#queue = queue;
@@ -28,16 +31,39 @@ export class Window {
     return this.#claimed.size > 0;
   }
 
+  /** When the first entry that has not been read is due. */
+  get firstDueMs(): number {
+    return Math.min(this.#page.peek()?.dueAtMs ?? Infinity, this.nextDueMs);
+  }
+
+  /** Why the first unclaimed entry is not due yet. */
+  causeOfNext(): Cause {
+    if (this.#causeIsForMs === this.nextDueMs) return this.#cause;
+    const { store } = this.#ports;
+    store.scan(this.#queue, { dueAtMs: this.nextDueMs }, ({ id }) => {
+      const entry = store.entry(id);
+      if (entry !== undefined) this.#cause = causeOf(entry);
+      return false;
+    });
+    this.#causeIsForMs = this.nextDueMs;
+    return this.#cause;
+  }
+
   hasDue(nowMs: number): boolean {
     return this.#page.length > 0 || this.nextDueMs <= nowMs;
   }
 
   /** Takes note of an entry that was just committed. Returns true if it is first in line, and so has been claimed. */
-  offer({ id, dueAtMs }: Entry, nowMs: number): boolean {
+  offer(entry: Entry, nowMs: number): boolean {
+    const { id, dueAtMs } = entry;
     if (this.#claimed.has(id)) return false;
     const isFirst = dueAtMs <= nowMs && !this.hasDue(nowMs);
     if (isFirst) this.#claimed.add(id);
     else this.nextDueMs = Math.min(this.nextDueMs, dueAtMs);
+    if (dueAtMs > nowMs && dueAtMs === this.nextDueMs) {
+      this.#cause = causeOf(entry);
+      this.#causeIsForMs = dueAtMs;
+    }
     return isFirst;
   }
 

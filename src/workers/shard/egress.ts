@@ -7,6 +7,7 @@ import type { Resolver } from '../../shared/dns/resolver.js';
 import { findPath, findSite, type Path, type Site } from '../../shared/egress/paths.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { NULL_QUEUE, parseQueueName, type QueueName } from '../../shared/message/queue-name.js';
+import type { Cause } from '../../shared/message/setback.js';
 import { HOOK_QUEUE_SUFFIX } from '../../shared/records/log-hook.js';
 import { type Place, type RecordFormatter, renderPlace } from '../../shared/records/record.js';
 import { CustomProtocol } from '../custom/custom-protocol.js';
@@ -27,9 +28,12 @@ const PATHS_WITH_BROKEN_TLS = 50_000;
 /** Collects the results of several lookups, and when the first of them expires. */
 class Lookups {
   expiresAtMs = Infinity;
+  /** Of the latest. */
+  cause: Cause = 'policy';
 
   /** Throws if the lookup failed. */
-  use<T>({ value, expiresAtMs }: Expiring<T | Error>): T {
+  use<T>(cause: Cause, { value, expiresAtMs }: Expiring<T | Error>): T {
+    this.cause = cause;
     this.expiresAtMs = Math.min(this.expiresAtMs, expiresAtMs);
     if (value instanceof Error) throw value;
     return value;
@@ -61,13 +65,13 @@ export class Egress {
     const lookups = new Lookups();
     let config: QueueConfig | undefined;
     try {
-      config = lookups.use(await live.queueConfigs.get(queue));
+      config = lookups.use('policy', await live.queueConfigs.get(queue));
       const ways = await this.#findWays(parseQueueName(queue), config, lookups);
       return { config, ways, expiresAtMs: lookups.expiresAtMs };
     } catch (error) {
       if (config === undefined)
         diagnostics.warn({ queue }, `cannot get the config of a queue: ${(error as Error).message}`);
-      return { config, ways: error as Error, expiresAtMs: lookups.expiresAtMs };
+      return { config, ways: error as Error, cause: lookups.cause, expiresAtMs: lookups.expiresAtMs };
     }
   }
 
@@ -75,12 +79,15 @@ export class Egress {
     const { live, clock } = this.#ports;
     const { protocol } = config;
     if (protocol.kind === 'maildir') return [this.#toMaildir(protocol, config)];
-    const pool = lookups.use(await live.egressConfigs.pool(config.egress_pool)).filter(({ weight }) => weight > 0);
+    const pool = lookups
+      .use('no_source', await live.egressConfigs.pool(config.egress_pool))
+      .filter(({ weight }) => weight > 0);
     if (pool.length === 0) return [];
-    const site = lookups.use(await findSite(name.routingDomain ?? name.domain, protocol, live, this.#resolver));
+    const site = lookups.use('dns', await findSite(name.routingDomain ?? name.domain, protocol, live, this.#resolver));
     const ways: Way[] = [];
     for (const { name: source, weight } of pool) {
-      const path = lookups.use(await findPath(site, source, live, clock.now()));
+      lookups.use('no_source', await live.egressConfigs.source(source));
+      const path = lookups.use('policy', await findPath(site, source, live, clock.now()));
       const provider = config.provider_name ?? path.config.provider_name;
       const place: Place = { site: path.name, pool: config.egress_pool, source, provider };
       const ready =
@@ -90,6 +97,8 @@ export class Egress {
       ways.push({
         name: path.name,
         config: path.config,
+        origins: path.origins,
+        provider,
         target: path.target,
         weight,
         open: () => this.#queues.open(ready),
@@ -107,7 +116,7 @@ export class Egress {
     const ports = this.#ports;
     const { hostname, max_outbound_connections: nodeLimit } = ports.live.config;
     const destination = site.destination as Destination;
-    const stsPolicy = lookups.use(await this.#stsPolicies.policyFor(site.domain, destination, config));
+    const stsPolicy = lookups.use('tls', await this.#stsPolicies.policyFor(site.domain, destination, config));
     const ehloDomain = config.ehlo_domain ?? source.ehlo_domain ?? hostname;
     const onSourceFault: SmtpPath['onSourceFault'] = (fault, detail) => {
       const rule = fault === 'proxy' ? source.suspend_when_proxy_unhealthy : source.suspend_when_unplumbed;
@@ -130,6 +139,7 @@ export class Egress {
       config,
       place,
       nodeLimit,
+      hosts: destination.hosts,
       identity: [routeKey(destination, stsPolicy), source, ehloDomain],
       createProtocol: (nextEntry) => new SmtpProtocol({ ...path, onHostRefusal: this.#refusalReporter(nextEntry) }),
     };
@@ -164,6 +174,8 @@ export class Egress {
     return {
       name,
       config,
+      origins: {},
+      provider,
       target: undefined,
       weight: 1,
       open: () => this.#queues.open({ name, config, place, identity: route, createProtocol }),

@@ -8,6 +8,7 @@ import { Fates } from '../scheduled/fates.js';
 import { rebindBatch } from '../scheduled/rebind.js';
 import type { Route } from '../scheduled/route.js';
 import { ScheduledQueue, type Scheduling } from '../scheduled/scheduled-queue.js';
+import { Inspector } from '../watch/inspector.js';
 import { Egress } from './egress.js';
 import type { Ports } from './ports.js';
 
@@ -20,6 +21,7 @@ export interface ShardIdentity {
 
 /** The scheduled queues whose names hash to one index, and the ready queues that they feed. */
 export class Shard {
+  readonly inspector: Inspector;
   readonly #index: number;
   readonly #ports: Ports;
   readonly #scheduling: Scheduling;
@@ -45,6 +47,7 @@ export class Shard {
         ports.live.queueConfigs.forget(name);
       },
     };
+    this.inspector = new Inspector(this.#queues, this.#readyQueues, this.#scheduling);
   }
 
   /** Picks up the queues that the spool already holds. Only their names are read, while new mail flows. */
@@ -66,11 +69,16 @@ export class Shard {
   }
 
   checkControls(): void {
+    this.#scheduling.fates.tally.forgetBouncesOtherThan(this.#ports.live.controls.bounces);
     for (const queue of this.#queues.values()) queue.checkControls();
   }
 
   rebind(batch: RebindBatch): Promise<RebindResult> {
     return rebindBatch(() => this.#queue(batch.queue), batch, this.#ports, this.#scheduling.fates);
+  }
+
+  abortConnection(readyQueue: string, sessionId: string): boolean {
+    return this.#readyQueues.named(readyQueue).some((queue) => queue.abortSession(sessionId));
   }
 
   /** Resolves when the deliveries in flight have ended, or been cut off at `shutdown_timeout`. */

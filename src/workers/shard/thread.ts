@@ -70,7 +70,13 @@ const service: ShardService = {
     shard.checkControls();
   },
   setTraces: (order): void => tracer.setOrder(order),
-  bounceCounts: () => new Map(),
+  survey: () => shard.inspector.survey(),
+  surveyQueues: (names) => shard.inspector.surveyQueues(names),
+  inspectQueue: (name, wantsRoute) => shard.inspector.inspectQueue(name, wantsRoute),
+  inspectReadyQueue: (name) => shard.inspector.inspectReadyQueue(name),
+  readyHolds: (names) => shard.inspector.readyHolds(names),
+  bounceCounts: () => shard.inspector.bounceCounts(),
+  abortConnection: (readyQueue, sessionId) => shard.abortConnection(readyQueue, sessionId),
   rebind: (batch) => shard.rebind(batch),
   stop: async (): Promise<void> => {
     await shard.stop();

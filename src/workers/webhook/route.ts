@@ -25,7 +25,7 @@ export async function findWebhookRoute(queue: string, ports: Ports, queues: Read
   const open: Way['open'] = () => queues.open({ name: site, config: path, place, identity: hook, createProtocol });
   return {
     config: { ...queueRules.base, retry_interval, max_retry_interval, max_age },
-    ways: [{ name: site, config: path, target: undefined, weight: 1, open }],
+    ways: [{ name: site, config: path, origins: {}, provider: undefined, target: undefined, weight: 1, open }],
     expiresAtMs: Infinity,
   };
 }

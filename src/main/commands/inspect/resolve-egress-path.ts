@@ -1,6 +1,7 @@
-import { json } from 'node:stream/consumers';
-import type { PathDescription } from '../../admin/describe-path.js';
-import { callApi, type EndpointFlag } from '../api-client.js';
+import type { PathDescription } from '../../api/path-views.js';
+import { plain, plainJson } from '../../terminal/plain.js';
+import { type EndpointFlag, getJson } from '../api-client.js';
+import { flatSettings } from './settings.js';
 
 export interface PathFlags extends EndpointFlag {
   config?: boolean;
@@ -11,14 +12,9 @@ export interface PathFlags extends EndpointFlag {
 type Row = [key: string, value: string, origin: string];
 
 function rowsOf(keys: Record<string, unknown>, origins: Record<string, string>): Row[] {
-  const rows = Object.entries(keys).flatMap(([key, value]): [string, unknown][] =>
-    value?.constructor === Object
-      ? Object.entries(value).map(([name, member]) => [`${key}.${name}`, member])
-      : [[key, value]],
-  );
   // What somebody set comes before the defaults.
-  return rows
-    .map(([key, value]): Row => [key, JSON.stringify(value), origins[key] ?? 'default'])
+  return flatSettings(keys)
+    .map(([key, value]): Row => [key, value, origins[key] ?? 'default'])
     .sort((a, b) => Number(a[2] === 'default') - Number(b[2] === 'default'));
 }
 
@@ -43,11 +39,9 @@ function heading({ domain, source, mx, queue_name: name, suspended }: PathDescri
 }
 
 export async function resolveEgressPath(domain: string, source: string | undefined, flags: PathFlags): Promise<void> {
-  const query = new URLSearchParams(source === undefined ? { domain } : { domain, source });
-  const path = (await json(await callApi(flags, `/api/admin/resolve-egress-path/v1?${query}`))) as PathDescription;
-  if (flags.json) return console.log(JSON.stringify(path, null, 2));
+  const path = await getJson<PathDescription>(flags, '/api/admin/resolve-egress-path/v1', { domain, source });
+  if (flags.json) return console.log(plainJson(path));
   const lines = settings(flags.constraints ? path.constraints : path.path_config, path.origins);
   const report = flags.config || flags.constraints ? lines : [...heading(path), ...lines];
-  // Host names come from the DNS, and must not drive the terminal.
-  console.log(report.map((line) => line.replace(/\p{Cc}/gu, '?')).join('\n'));
+  console.log(report.map(plain).join('\n'));
 }

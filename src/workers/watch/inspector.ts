@@ -1,0 +1,84 @@
+import {
+  type Inspection,
+  type QueueFacts,
+  type QueueSurvey,
+  type ReadyFacts,
+  type ReadyHold,
+  type RouteFacts,
+  type ShardSurvey,
+  UNSURVEYED,
+} from '../../shared/threads/survey.js';
+import { finishesWithin } from '../../shared/time/deadline.js';
+import type { ReadyQueues } from '../ready/ready-queues.js';
+import type { Route } from '../scheduled/route.js';
+import type { ScheduledQueue, Scheduling } from '../scheduled/scheduled-queue.js';
+
+const LONGEST_LOOKUP_MS = 500;
+
+/** Answers the main thread's questions about a shard. It claims no mail and changes no queue. */
+export class Inspector implements Inspection {
+  readonly #queues: ReadonlyMap<string, ScheduledQueue>;
+  readonly #readyQueues: ReadyQueues;
+  readonly #scheduling: Scheduling;
+
+  constructor(queues: ReadonlyMap<string, ScheduledQueue>, readyQueues: ReadyQueues, scheduling: Scheduling) {
+    this.#queues = queues;
+    this.#readyQueues = readyQueues;
+    this.#scheduling = scheduling;
+  }
+
+  survey(): ShardSurvey {
+    const { ports, fates } = this.#scheduling;
+    return {
+      readyQueues: this.#readyQueues.all.map((queue) => queue.survey()),
+      providers: this.#readyQueues.providers.all,
+      failures: fates.tally.failures.survey(ports.live.classifier, ports.clock.now()),
+    };
+  }
+
+  surveyQueues(names: string[]): QueueSurvey[] {
+    return names.map((name) => this.#queues.get(name)?.survey() ?? UNSURVEYED);
+  }
+
+  async inspectQueue(name: string, wantsRoute: boolean): Promise<QueueFacts> {
+    const queue = this.#queues.get(name);
+    const route = queue?.route ?? (wantsRoute ? await this.#lookUp(name) : undefined);
+    const { ready, dueAtMs } = queue?.survey() ?? UNSURVEYED;
+    return {
+      hold: queue?.hold(),
+      route: route && this.#factsOf(route),
+      ready,
+      dueAtMs,
+      lastReply: queue?.history.lastReply,
+      departuresPerSecond: queue?.history.departuresPerSecond(this.#scheduling.ports.clock.now()) ?? 0,
+      changedAtMs: queue?.touchedAtMs,
+    };
+  }
+
+  inspectReadyQueue(name: string): ReadyFacts[] {
+    return this.#readyQueues.named(name).map((queue) => ({
+      ...queue.facts(),
+      scheduledQueues: queue.lanes.feeders,
+    }));
+  }
+
+  readyHolds(names: string[] | undefined): ReadyHold[] {
+    const wanted = names && new Set(names);
+    return this.#readyQueues.all.flatMap((queue) => ((wanted?.has(queue.name) ?? true) ? (queue.hold() ?? []) : []));
+  }
+
+  bounceCounts(): Map<string, Map<string, number>> {
+    return this.#scheduling.fates.tally.bounced;
+  }
+
+  #factsOf({ config, ways }: Route): RouteFacts {
+    const paths = Array.isArray(ways) ? ways.map(({ name, config, origins }) => ({ name, config, origins })) : [];
+    return { config, isFromPolicy: this.#scheduling.ports.live.queueConfigs.isFromPolicy(config), paths };
+  }
+
+  // A queue whose mail is not due has no reason to keep its route up to date.
+  async #lookUp(name: string): Promise<Route | undefined> {
+    const lookup = this.#scheduling.findRoute(name);
+    return (await finishesWithin(this.#scheduling.ports.clock, LONGEST_LOOKUP_MS, lookup)) ? lookup : undefined;
+  }
+}
