@@ -142,6 +142,11 @@ describe('encodings', () => {
     expect(await statusOf('suspend/v1', { body: bytes, headers: { 'content-encoding': encoding } })).toBe(status),
   );
 
+  test('a streamed answer is compressed', async () => {
+    const { bytes } = await ask('queue-summary/v1', { headers: { 'accept-encoding': 'gzip' } });
+    expect(JSON.parse(gunzipSync(bytes).toString())).toBeTypeOf('object');
+  });
+
   test('a large answer is compressed as asked', async () => {
     const get = async (offer: string) => (await ask(OPENAPI, { headers: { 'accept-encoding': offer } })).bytes;
     const { text } = await ask(OPENAPI);
