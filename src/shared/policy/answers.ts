@@ -15,7 +15,7 @@ export interface ConfigEvent<T> {
   ttlMs(answer: T): number;
 }
 
-/** How long a config that has `refresh_strategy` is kept. A reload forgets every answer. */
+/** How long a config that has `refresh_strategy` is kept. A new epoch forgets every answer. */
 export function refreshTtl(config: { refresh_strategy: string; refresh_interval: number }): number {
   return config.refresh_strategy === 'Epoch' ? Infinity : config.refresh_interval;
 }

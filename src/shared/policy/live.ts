@@ -76,8 +76,12 @@ export class Live {
     };
   }
 
+  /** Begins an epoch, in which the policy is asked afresh for each config. */
   setShaping(shaping: Shaping): void {
+    const { clock } = this.#services;
     this.shaping = shaping;
+    this.egressConfigs = new EgressConfigs(this.config, this.events, clock);
+    this.queueConfigs = new QueueConfigs(this.config, this.events, this.egressConfigs, clock);
     this.epoch++;
   }
 

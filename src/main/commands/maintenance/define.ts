@@ -1,3 +1,27 @@
 import type { Command } from 'commander';
 
-export function defineMaintenanceCommands(_program: Command): void {}
+const load = (): Promise<typeof import('./maintenance.js')> => import('./maintenance.js');
+
+export function defineMaintenanceCommands(program: Command): void {
+  program
+    .command('set-log-filter')
+    .description('change the level of the diagnostics, until the server stops')
+    .argument('<filter>', 'a level, or levels by thread such as warn,shard-1=debug')
+    .action(async (filter: string) => (await load()).setLogFilter(filter, program.opts()));
+
+  program
+    .command('bump-config-epoch')
+    .description("forget the policy's cached configs, and work out every route again")
+    .action(async () => (await load()).bumpConfigEpoch(program.opts()));
+
+  program
+    .command('spool-compact')
+    .description("show how much of the spool's file is free for reuse; it cannot shrink while the server runs")
+    .requiredOption('--name <name>', 'data or meta; one file holds both')
+    .action(async ({ name }) => (await load()).spoolCompact(name, program.opts()));
+
+  program
+    .command('liveness')
+    .description('print OK if the server accepts mail, or else fail with the obstacle')
+    .action(async () => (await load()).liveness(program.opts()));
+}

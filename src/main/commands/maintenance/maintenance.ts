@@ -1,0 +1,32 @@
+import { json, text } from 'node:stream/consumers';
+import type { LogFilterView, SpoolSpaceView } from '../../maintenance/views.js';
+import { formatNumber } from '../../terminal/numbers.js';
+import { plain } from '../../terminal/plain.js';
+import { callApi, type EndpointFlag } from '../api-client.js';
+
+export async function setLogFilter(filter: string, flags: EndpointFlag): Promise<void> {
+  const answer = await callApi(flags, '/api/admin/set_diagnostic_log_filter/v1', { filter });
+  const { levels, ignored } = (await json(answer)) as LogFilterView;
+  const settings = Object.entries(levels).map(([thread, level]) => `${thread}=${level}`);
+  console.log(plain(`OK: ${settings.join(', ')}`));
+  if (ignored.length > 0)
+    console.error(plain(`NOTE: levels are set by thread, so these select nothing: ${ignored.join(', ')}`));
+}
+
+export async function bumpConfigEpoch(flags: EndpointFlag): Promise<void> {
+  console.log(plain(await text(await callApi(flags, '/api/admin/bump-config-epoch', undefined, 'POST'))));
+}
+
+export async function spoolCompact(name: string, flags: EndpointFlag): Promise<void> {
+  const space = (await json(await callApi(flags, '/api/admin/spool-compact/v1', { name }))) as SpoolSpaceView;
+  const size = (bytes: number): string => `${formatNumber(bytes / 2 ** 20, 2)} MiB`;
+  const parts = `${size(space.used_bytes)} in use, ${size(space.reusable_bytes)} free for reuse`;
+  console.log(`The spool's file has ${size(space.file_bytes)}: ${parts}.`);
+  console.log(
+    'Nothing was compacted: the file cannot shrink while it is open, and new mail takes its free space first.',
+  );
+}
+
+export async function liveness(flags: EndpointFlag): Promise<void> {
+  console.log(plain(await text(await callApi(flags, '/api/check-liveness/v1'))));
+}

@@ -1,0 +1,32 @@
+import { existsSync, readFileSync } from 'node:fs';
+import * as os from 'node:os';
+import type { MachineInfoView } from './views.js';
+
+const OS_RELEASE = '/etc/os-release';
+const CONTAINER_MARKS = { docker: '/.dockerenv', podman: '/run/.containerenv' };
+
+/** All of it is read on this machine: no cloud's metadata service is asked. */
+export function machineInfo(nodeId: string): MachineInfoView {
+  const release = existsSync(OS_RELEASE) ? readFileSync(OS_RELEASE, 'utf8') : '';
+  const stated = (key: string): string | undefined => new RegExp(`^${key}="?([^"\n]*)`, 'm').exec(release)?.[1];
+  const system = stated('PRETTY_NAME');
+  const interfaces = Object.values(os.networkInterfaces()).flat();
+  const { version } = JSON.parse(readFileSync(new URL('../../../../package.json', import.meta.url), 'utf8'));
+  return {
+    node_id: nodeId,
+    hostname: os.hostname(),
+    mac_address: interfaces.find((address) => address?.internal === false)?.mac ?? '00:00:00:00:00:00',
+    num_cores: os.availableParallelism(),
+    kernel_version: os.release(),
+    platform: `${os.platform()}/${os.machine()}`,
+    distribution: stated('ID') ?? os.platform(),
+    os_version: system === undefined ? os.type() : `${os.type()} (${system})`,
+    total_memory_bytes: os.totalmem(),
+    container_runtime: Object.entries(CONTAINER_MARKS).find(([, path]) => existsSync(path))?.[0] ?? null,
+    cpu_brand: [...new Set(os.cpus().map(({ model }) => model))].join(', '),
+    fingerprint: `node_id=${nodeId}`,
+    online_since: new Date(performance.timeOrigin).toISOString(),
+    process_kind: 'shardpost',
+    version,
+  };
+}
