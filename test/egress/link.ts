@@ -10,6 +10,7 @@ import { formatResponse } from '../../src/shared/smtp/response.js';
 import { systemClock as clock } from '../../src/shared/time/clock.js';
 import { SocketWire } from '../../src/workers/net/socket-wire.js';
 import { SmtpProtocol } from '../../src/workers/smtp/smtp-protocol.js';
+import { ClientTracer } from '../../src/workers/trace/client-tracer.js';
 import type { Peer } from '../support/peer.js';
 
 /** Opens a link to the peers, as `mx.test`, and closes it again. No name has any record. */
@@ -19,8 +20,9 @@ export async function openLink(peers: Peer[], { path = {}, source = {} } = {}) {
   const mx_list = peers.map(({ address, port }) => ({ name: 'mx.test', addr: `${address}:${port}` }));
   const faults: string[] = [];
   const refusals: string[] = [];
+  const watchers = { tracer: new ClientTracer(clock, () => {}), diagnostics: { debug: () => {} } };
   const link = new SmtpProtocol({
-    ports: { clock, network, keys: new KeyReader(clock, async () => undefined, {}), random: Math.random },
+    ports: { ...watchers, clock, network, keys: new KeyReader(clock, async () => undefined, {}), random: Math.random },
     resolver: new Resolver(network, clock, 0),
     destination: listDestination(queueConfigSchema.parse({ protocol: { smtp: { mx_list } } }).protocol.mx_list, false),
     source: sourceConfigSchema.parse(source),

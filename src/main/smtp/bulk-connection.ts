@@ -44,8 +44,10 @@ export class BulkConnection {
     socket.on('close', () => {
       if (this.#state !== 'answering') this.#message.release();
       this.#state = 'closed';
+      session.trace.closed();
       onClosed();
     });
+    session.trace.connected();
     this.#sendWhenReady(session.greet());
     this.#process();
   }
@@ -91,10 +93,7 @@ export class BulkConnection {
     let start = 0;
     for (let end = input.indexOf(LF); end >= 0; end = start < input.length ? input.indexOf(LF, start) : -1) {
       if (this.#state === 'long line') this.#state = 'commands';
-      else
-        this.#sendWhenReady(
-          this.#session.command(input.toString('utf8', start, input[end - 1] === CR ? end - 1 : end)),
-        );
+      else this.#answer(input.toString('utf8', start, input[end - 1] === CR ? end - 1 : end));
       start = end + 1;
       if (this.#state !== 'commands') break;
     }
@@ -105,6 +104,12 @@ export class BulkConnection {
     }
     if (this.#state === 'long line') this.#input = NO_BYTES;
     return this.#state === 'data';
+  }
+
+  #answer(line: string): void {
+    const session = this.#session;
+    if (session.trace.isOn) session.trace.command(line, session.awaitsAuthResponse);
+    this.#sendWhenReady(session.command(line));
   }
 
   #readData(): void {
@@ -134,6 +139,7 @@ export class BulkConnection {
   }
 
   #send(answer: Reply): void {
+    if (this.#session.trace.isOn) this.#session.trace.reply(answer.wire);
     this.#output += answer.wire;
     if (answer.code === 354) this.#state = 'data';
     else if (endsSession(answer) || this.#session.isTurnedAway) this.#state = 'closed';

@@ -6,7 +6,7 @@ import type { SessionConfig } from '../../shared/config/listener-config.js';
 import { andThen } from '../../shared/maybe.js';
 import { OLDEST_TLS, type TlsKeys } from '../tls/listener-keys.js';
 import { MessageBuffer } from './message-buffer.js';
-import type { Reply } from './reply.js';
+import { type Reply, reply } from './reply.js';
 import type { Session } from './session.js';
 
 type Handler = (command: Buffer, done: () => void) => void;
@@ -42,7 +42,11 @@ export class HardenedConnection extends SMTPConnection {
     this.#session = session;
     this.#onClosed = onClosed;
     // A reset or a failed handshake ends only this connection.
-    this.on('error', () => socket.destroy());
+    this.on('error', (error: Error) => {
+      session.trace.note('WARN', error.message.trim());
+      socket.destroy();
+    });
+    session.trace.connected();
     this.init();
     socket.resume();
   }
@@ -62,6 +66,12 @@ export class HardenedConnection extends SMTPConnection {
       this._ready = true;
       this.#reply(greeting);
     });
+  }
+
+  override _onCommand(command: Buffer, done: () => void): void {
+    const session = this.#session;
+    if (session.trace.isOn) session.trace.command(command.toString(), session.awaitsAuthResponse);
+    super._onCommand(command, done);
   }
 
   override _getHandler(verb: string): Handler {
@@ -85,7 +95,7 @@ export class HardenedConnection extends SMTPConnection {
   /** Only the library's own replies come this way. */
   override send(code: number, text?: string | string[] | null): void {
     if (code >= 400) this.#reply(this.#session.refuse(code, `${Math.floor(code / 100)}.5.0 ${text}`, undefined, null));
-    else super.send(code, text, false);
+    else this.#reply(reply(code, ...[text ?? ''].flat()));
   }
 
   override _onTimeout(): void {
@@ -96,6 +106,7 @@ export class HardenedConnection extends SMTPConnection {
   override _onClose(): void {
     if (!this.#isStoring) this.#message?.release();
     super._onClose();
+    this.#session.trace.closed();
     this.#onClosed();
   }
 
@@ -146,7 +157,8 @@ export class HardenedConnection extends SMTPConnection {
     else if (this._dataStream) this._dataStream.resume();
   }
 
-  #reply({ code, lines }: Reply): void {
+  #reply({ code, lines, wire }: Reply): void {
+    if (this.#session.trace.isOn) this.#session.trace.reply(wire);
     super.send(code, lines, false);
     if (code === 221 || this.#session.isTurnedAway) this.close();
   }

@@ -5,6 +5,7 @@ import { joinLines } from '../../shared/smtp/response.js';
 import { checkContent, tooBig } from '../intake/content.js';
 import { Refusal, refusalFor } from '../intake/refusal.js';
 import type { Origin } from '../intake/submission.js';
+import { SessionTrace } from '../trace/session-trace.js';
 import { Authentication } from './authentication.js';
 import { Caller } from './caller.js';
 import { type Client, proxiedClient } from './client.js';
@@ -30,6 +31,7 @@ function readExtensions(returned: unknown): string[] | undefined {
 export class Session {
   /** The last greeting was a refusal, so the connection must close. */
   isTurnedAway = false;
+  readonly trace: SessionTrace;
   #caller: Caller;
   #auth: Authentication;
   #sender: string | undefined;
@@ -42,11 +44,17 @@ export class Session {
   constructor(service: Service, client: Client) {
     this.#caller = new Caller(service, client);
     this.#auth = new Authentication(this.#caller);
+    this.trace = new SessionTrace(this.#caller);
   }
 
   /** XCLIENT can change it. */
   get service(): Service {
     return this.#caller.service;
+  }
+
+  /** The next line may be a password, whatever it looks like. */
+  get awaitsAuthResponse(): boolean {
+    return this.#auth.isWaiting;
   }
 
   get takesStartTls(): boolean {
@@ -107,6 +115,7 @@ export class Session {
       this.#reset();
       done(answer);
     };
+    if (this.trace.isOn) this.trace.message(data);
     const unavailable = this.#unavailable();
     if (unavailable !== undefined) return finish(unavailable);
     const content = data === undefined ? tooBig() : checkContent(data, isStuffed, config);
@@ -118,13 +127,16 @@ export class Session {
     if (report instanceof Refusal) return finish(this.refuse(report.code, report.text));
     const isInbound = !caller.mayRelayFrom(sender);
     const submission = { origin: caller.origin as Origin, sender, recipients, content, report, isInbound };
-    intake.submit(submission, (result) =>
-      finish(result instanceof Refusal ? this.refuse(result.code, result.text) : accepted(result.map(({ id }) => id))),
-    );
+    intake.submit(submission, (result) => {
+      if (result instanceof Refusal) return finish(this.refuse(result.code, result.text));
+      if (this.trace.isOn) this.trace.accepted(submission, result);
+      finish(accepted(result.map(({ id }) => id)));
+    });
   }
 
   secure(tls: NonNullable<Client['tls']>): void {
     this.#caller.secure(tls);
+    this.trace.note('INFO', `${tls.version} with ${tls.cipher}`);
     this.#reset();
   }
 
@@ -174,6 +186,7 @@ export class Session {
     const client = proxiedClient(this.#caller.client, stated);
     this.#caller = new Caller(this.service.at(client), client);
     this.#auth = new Authentication(this.#caller);
+    this.trace.caller = this.#caller;
     return this.greet();
   }
 
@@ -232,6 +245,7 @@ export class Session {
     const { live, hostname } = this.service;
     if (!live.events.has(event)) return accept(undefined);
     return andThen(live.events.emit(event, args(), read), (answer) => {
+      if (this.trace.isOn) this.trace.callback(event, answer);
       const refusal = refusalFor(answer, hostname);
       if (refusal !== undefined) return this.refuse(refusal.code, refusal.text, recipients);
       return accept(answer.kind === 'value' ? answer.value : undefined);

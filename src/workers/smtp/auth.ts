@@ -3,6 +3,7 @@ import type { PathConfig } from '../../shared/config/path-config.js';
 import { describeError } from '../../shared/errors.js';
 import type { Keys } from '../../shared/keys/key-reader.js';
 import { formatResponse, joinLines } from '../../shared/smtp/response.js';
+import { HIDDEN } from '../../shared/trace/events.js';
 import type { Secured } from '../net/network.js';
 import { acceptsAnyCertificate } from '../tls/tls-choice.js';
 import type { Conversation } from './conversation.js';
@@ -10,7 +11,6 @@ import type { Conversation } from './conversation.js';
 const AUTH = 'AUTH PLAIN';
 // RFC 5321 §4.5.3.1.4, less the CRLF.
 const LONGEST_COMMAND = 510;
-const HIDDEN = '[hidden]';
 
 export interface PlainLogin {
   token: string;
@@ -52,9 +52,10 @@ export async function logIn(conversation: Conversation, login: PlainLogin, timeo
           [AUTH, 334],
           [login.token, 235],
         ];
+  conversation.trace.withoutSecrets = (text): string => withoutSecrets(text, login);
   try {
     for (const [line, expected] of steps) {
-      conversation.send(`${line}\r\n`, 1);
+      conversation.send(`${line}\r\n`, 1, `${line.replace(login.token, HIDDEN)}\r\n`);
       const { code, lines } = await conversation.reply('waiting for the reply to AUTH', timeoutMs);
       if (code !== expected) throw new Error(formatResponse(joinLines(code, lines, null)));
     }

@@ -3,6 +3,7 @@ import type { Clock } from '../../shared/time/clock.js';
 import { Deadline } from '../../shared/time/deadline.js';
 import { formatDuration } from '../../shared/time/duration.js';
 import type { Dial, Network, Secured, TlsRequest, Wire, WireListener } from '../net/network.js';
+import type { LinkTrace } from '../trace/link-trace.js';
 import { type Reply, ReplyParser } from './reply-parser.js';
 
 export class TimeoutError extends Error {}
@@ -29,6 +30,7 @@ export class Conversation implements WireListener {
   readonly closed: Promise<void>;
   /** Called if the connection ends while nothing is awaited. */
   onLost: (() => void) | undefined;
+  readonly trace: LinkTrace;
   readonly #wire: Wire;
   readonly #deadline: Deadline;
   readonly #parser = new ReplyParser();
@@ -36,12 +38,14 @@ export class Conversation implements WireListener {
   #markClosed: () => void = (): void => {};
   #wait: Wait | undefined;
   #failure: Error | undefined;
+  #reportsFailure = true;
   /** Starts at one, for the greeting. */
   #repliesDue = 1;
   /** What a proxy has sent and is yet to be read. Undefined while the connection speaks SMTP. */
   #preamble: Buffer | undefined;
 
-  constructor(network: Network, clock: Clock, dial: Dial) {
+  constructor(network: Network, clock: Clock, dial: Dial, trace: LinkTrace) {
+    this.trace = trace;
     this.closed = new Promise((resolve) => {
       this.#markClosed = resolve;
     });
@@ -85,16 +89,19 @@ export class Conversation implements WireListener {
     if (rest !== undefined) this.onData(rest);
   }
 
-  /** Writes data that the peer will answer with so many replies. */
-  send(data: string | Buffer, replies: number): void {
+  /** Writes data that the peer will answer with so many replies. A trace shows `shown`, and never the bytes for a proxy. */
+  send(data: string | Buffer, replies: number, shown = data): void {
     this.#repliesDue += replies;
-    if (this.isOpen) this.#wire.write(data);
+    if (!this.isOpen) return;
+    if (this.trace.isOn && typeof shown === 'string') this.trace.emit({ Write: shown });
+    this.#wire.write(data);
   }
 
   /** As `send`, but waits until the system has taken the bytes. */
   sendAndWait(data: Buffer, replies: number, timeoutMs: number): Promise<void> {
     this.#repliesDue += replies;
     const written = this.#until<void>('written', 'writing the message', timeoutMs);
+    if (this.trace.isOn && this.isOpen) this.trace.body(data, replies > 0);
     if (this.isOpen) this.#wire.write(data, () => this.#finish('written', undefined));
     return written;
   }
@@ -118,6 +125,7 @@ export class Conversation implements WireListener {
   /** Says goodbye, and waits for the peer to close its side: until then it still counts this connection. */
   async quit(): Promise<void> {
     this.onLost = undefined;
+    this.#reportsFailure = false;
     try {
       await this.command('QUIT', QUIT_TIMEOUT_MS);
       this.#wire.end();
@@ -132,6 +140,7 @@ export class Conversation implements WireListener {
   fail(error: Error): void {
     if (!this.isOpen) return;
     this.#failure = error;
+    if (this.#reportsFailure) this.trace.note('WARN', `the connection ended: ${error.message}`);
     this.#deadline.dispose();
     this.#wire.destroy();
     const wait = this.#wait;
@@ -168,6 +177,7 @@ export class Conversation implements WireListener {
 
   readonly #onReply = (reply: Reply): void => {
     if (!this.isOpen) return;
+    if (this.trace.isOn) this.trace.reply(reply);
     const isAskedFor = this.#repliesDue-- > 0;
     // A peer may refuse a message before its end, and that reply is the answer to it.
     if (!isAskedFor && this.#wait?.event !== 'written') {

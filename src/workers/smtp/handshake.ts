@@ -83,6 +83,10 @@ async function greetAndSecure(conversation: Conversation, request: HandshakeRequ
     const verify = !acceptsAnyCertificate(mode);
     const { certificate } = request.credentials;
     const tls = await conversation.startTls({ hostName, verify, dane, certificate }, config.starttls_timeout);
+    conversation.trace.note(
+      'INFO',
+      `${tls.version} with ${tls.cipher}, certificate ${tls.isVerified ? '' : 'not '}verified`,
+    );
     return { extensions: await hello(conversation, request, false), tls };
   } catch (error) {
     throw new BrokenTlsError(`TLS handshake with ${hostName} failed: ${describeError(error)}`);

@@ -6,12 +6,13 @@ import { describeError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { type Place, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
-import { response } from '../../shared/smtp/response.js';
+import { formatResponse, response } from '../../shared/smtp/response.js';
 import type { Failure, Link, LinkOwner, Opening, Outcome, Protocol } from '../ready/protocol.js';
 import { Dialler, SourceError } from '../sources/dialler.js';
 import { BrokenTls, CLEAR_TEXT } from '../tls/broken-tls.js';
 import { loadClientCertificate } from '../tls/client-certificate.js';
 import { chooseTls, type TlsChoice } from '../tls/tls-choice.js';
+import { LinkTrace } from '../trace/link-trace.js';
 import { loadLogin } from './auth.js';
 import { blameFor, faultOf, type HostFault, tlsRuleOf } from './blame.js';
 import { isTransportError } from './classify.js';
@@ -50,6 +51,7 @@ class SmtpLink implements Link {
   readonly #protocol: SmtpProtocol;
   readonly #owner: LinkOwner;
   readonly #dialler: Dialler;
+  readonly #trace: LinkTrace;
   readonly #basePlace: Place;
   #place: Place;
   #renderedPlace: RenderedPlace | undefined;
@@ -61,9 +63,10 @@ class SmtpLink implements Link {
   constructor(protocol: SmtpProtocol, owner: LinkOwner) {
     this.#protocol = protocol;
     this.#owner = owner;
-    this.#dialler = new Dialler(protocol.path);
     this.#basePlace = { ...protocol.path.place, sessionId: randomUUID() };
     this.#place = this.#basePlace;
+    this.#trace = new LinkTrace(protocol.path.ports.tracer, this.#place);
+    this.#dialler = new Dialler(protocol.path, this.#trace);
   }
 
   get isUsable(): boolean {
@@ -76,6 +79,14 @@ class SmtpLink implements Link {
   }
 
   async open(): Promise<Opening> {
+    this.#trace.begin();
+    const opening = await this.#open();
+    if (opening.kind === 'undeliverable') this.#trace.note('ERROR', formatResponse(opening.failure.response));
+    if (opening.kind !== 'open') this.#trace.end(opening.kind !== 'ended');
+    return opening;
+  }
+
+  async #open(): Promise<Opening> {
     const { path, detour } = this.#protocol;
     const { config, ports } = path;
     if (this.#plan === undefined) {
@@ -89,7 +100,7 @@ class SmtpLink implements Link {
         });
         this.#credentials = { certificate, login: await loadLogin(config, ports.keys) };
       } catch (error) {
-        const errors = [describeError(error)];
+        const errors = [this.#report(describeError(error))];
         if (error instanceof SourceError) return { kind: 'unreachable', errors, cause: 'no_source' };
         return error instanceof TlsError
           ? { kind: 'unreachable', errors, cause: 'tls' }
@@ -107,6 +118,7 @@ class SmtpLink implements Link {
     const { config, ports } = this.#protocol.path;
     const { events } = ports.live;
     const entry = entries[0] as Entry;
+    this.#trace.carry(entry);
     let outcomes = await new Transaction(this.#session as Session, entry, ports.live.classifier).run();
     if (events.has(REWRITE_EVENT))
       outcomes = await Promise.all(outcomes.map((outcome) => rewriteStatus(outcome, entry, events)));
@@ -115,6 +127,7 @@ class SmtpLink implements Link {
 
   async close(): Promise<void> {
     await this.#dialler.conversation?.quit();
+    this.#trace.end(false);
   }
 
   abort(reason: string): void {
@@ -158,11 +171,12 @@ class SmtpLink implements Link {
     this.#session = undefined;
     let unlisted = 0;
     for (let candidate = plan.shift(); candidate !== undefined; candidate = plan.shift()) {
+      this.#trace.moveTo(this.#basePlace, candidate);
       const tlsa = await this.#findTlsa(candidate);
       const choice = chooseTls(candidate.name, path.config.enable_tls, tlsa, path.stsPolicy);
       const rule = tlsRuleOf(tlsa, path.stsPolicy);
       if ('barredBy' in choice) {
-        errors.push(`${this.#describe(candidate)}: ${choice.barredBy}: ${choice.why}`);
+        errors.push(this.#report(`${this.#describe(candidate)}: ${choice.barredBy}: ${choice.why}`));
         faults.set(candidate, rule);
         if (choice.barredBy === 'MTA-STS') unlisted++;
         continue;
@@ -174,10 +188,10 @@ class SmtpLink implements Link {
           await this.#dial(candidate, tls);
           return { kind: 'open' };
         } catch (error) {
-          errors.push(`${this.#describe(candidate)}: ${describeError(error)}`);
+          errors.push(this.#report(`${this.#describe(candidate)}: ${describeError(error)}`));
           faults.set(candidate, faultOf(error, this.#place.sourceAddress !== undefined, rule));
           tls = error instanceof BrokenTlsError && brokenTls.note(choice.mode) ? CLEAR_TEXT : undefined;
-          await this.close();
+          await this.#dialler.conversation?.quit();
         }
       }
     }
@@ -192,6 +206,8 @@ class SmtpLink implements Link {
     const target = { address: candidate.address, port: this.#portOf(candidate) };
     const { conversation, sourceAddress } = await this.#dialler.dial(target);
     this.#moveTo({ ...this.#place, sourceAddress });
+    this.#trace.moveTo(this.#place, candidate);
+    this.#trace.emit('Connected');
 
     const { extensions, tls } = await handshake(conversation, {
       hostName: candidate.name,
@@ -215,6 +231,12 @@ class SmtpLink implements Link {
       isSpoiled: false,
     };
     conversation.onLost = (): void => this.#owner.onLost();
+  }
+
+  #report(failure: string): string {
+    this.#trace.note('ERROR', failure);
+    this.#protocol.path.ports.diagnostics.debug({ ready_queue: this.#place.site }, `a connection failed: ${failure}`);
+    return failure;
   }
 
   #moveTo(place: Place): void {

@@ -5,6 +5,7 @@ import type { SourceAddress } from '../../shared/records/record.js';
 import type { Dial } from '../net/network.js';
 import { AbortedError, Conversation } from '../smtp/conversation.js';
 import type { SmtpPath } from '../smtp/smtp-path.js';
+import type { LinkTrace } from '../trace/link-trace.js';
 import { type ProxyPlan, planProxy } from './proxy.js';
 import { proxyHeader } from './proxy-header.js';
 import { askSocks5, type ByteChannel, greetSocks5 } from './socks5.js';
@@ -28,9 +29,11 @@ export class Dialler {
   /** The latest, from the moment that it is dialled. */
   conversation: Conversation | undefined;
   readonly #path: SmtpPath;
+  readonly #trace: LinkTrace;
   #proxy: ProxyPlan | undefined;
 
-  constructor(path: SmtpPath) {
+  constructor(path: SmtpPath, trace: LinkTrace) {
+    this.#trace = trace;
     this.#path = path;
   }
 
@@ -55,7 +58,7 @@ export class Dialler {
     const { ports, source } = this.#path;
     const localAddress = address.startsWith('/') ? undefined : source.source_address;
     checkFamilies(localAddress, address);
-    const conversation = new Conversation(ports.network, ports.clock, { address, port, localAddress });
+    const conversation = new Conversation(ports.network, ports.clock, { address, port, localAddress }, this.#trace);
     this.conversation = conversation;
     if (hasPreamble) conversation.beginPreamble();
     try {
