@@ -11,12 +11,12 @@ import type { Fates } from '../scheduled/fates.js';
 import type { Message } from '../scheduled/message.js';
 import type { Ports } from '../shard/ports.js';
 import type { PathTally } from '../watch/path-tally.js';
-import { silentPeerHold } from '../watch/silent-peer.js';
+import { CONNECTION_RATE, findHold, messageRateHold } from '../watch/ready-hold.js';
 import { Connection, type Dispatcher } from './connection.js';
 import { type Lane, Lanes, type ReadyBudget } from './lanes.js';
 import { connectionTarget, Leases } from './leases.js';
 import type { Pacer } from './pacer.js';
-import { connectionLimits, dialPacer, messagePacer, messageRateKeys } from './path-limits.js';
+import { connectionLimits, dialPacer, messagePacer } from './path-limits.js';
 import type { Failure, Opening, Outcome, Protocol } from './protocol.js';
 
 // A connection that is wanted elsewhere may idle this long. Any less, and a steady flow would keep redialling.
@@ -27,8 +27,6 @@ const NO_ANSWER: Failure = {
   response: response(451, '4.4.1 No answer from any hosts listed in MX'),
   reason: 'TooManyConnectionFailures',
 };
-
-const CONNECTION_RATE: Hold = { cause: 'rate_limit', key: 'max_connection_rate' };
 
 export interface ReadyQueueSetup {
   name: string;
@@ -126,8 +124,21 @@ export class ReadyQueue implements Dispatcher {
 
   /** What keeps its mail waiting, if anything does. */
   hold(): ReadyHold | undefined {
-    const hold = this.#shutBy ?? (this.lanes.size > 0 ? this.#holdOnWaitingMail() : silentPeerHold(this.#sessions()));
-    return hold && { ...hold, site: this.name, sinceMs: this.#backedUpSinceMs || this.#setup.ports.clock.now() };
+    const { config, nodeLimit, ports } = this.#setup;
+    const hold =
+      this.#shutBy ??
+      findHold({
+        name: this.name,
+        config,
+        nodeLimit,
+        waiting: this.lanes.size,
+        isCongested: ports.store.isCongested,
+        sessions: this.#sessions(),
+        awaitedLimit: this.#leases.awaited,
+        messagePacer: this.#messagePacer,
+        dialPacer: this.#dialPacer,
+      });
+    return hold && { ...hold, site: this.name, sinceMs: this.#backedUpSinceMs || ports.clock.now() };
   }
 
   /** Returns whether it had that connection. */
@@ -285,35 +296,16 @@ export class ReadyQueue implements Dispatcher {
     // A large backlog would be rewritten whole at every wait, so past one queue-full the rest stays due in place.
     this.#sentBack += this.lanes.size;
     this.#reopening.set(waitMs);
-    const hold = reason === 'MessageRateThrottle' ? this.#messageRateHold() : { ...CONNECTION_RATE, site: this.name };
+    const hold = {
+      ...(reason === 'MessageRateThrottle' ? messageRateHold(config, this.#messagePacer) : CONNECTION_RATE),
+      site: this.name,
+    };
     if (this.#sentBack >= config.max_ready) {
       this.#shutBy = hold;
       this.lanes.setShut(true);
     }
     for (const message of this.lanes.shiftAll()) fates.delay(message, reason, waitMs, place, hold);
     return Infinity;
-  }
-
-  #messageRateHold(): Hold {
-    return {
-      cause: 'rate_limit',
-      key: messageRateKeys(this.config)[this.#messagePacer?.binding() ?? 0],
-      site: this.name,
-    };
-  }
-
-  #holdOnWaitingMail(): Hold | undefined {
-    const { config, nodeLimit, ports } = this.#setup;
-    if (ports.store.isCongested) return { cause: 'storage' };
-    if (this.#messagePacer !== undefined && (this.#idle.length > 0 || this.#messagePacer.peek() > 0))
-      return this.#messageRateHold();
-    const silence = silentPeerHold(this.#sessions());
-    if (silence !== undefined) return silence;
-    const isAtLimit = this.#connections.size - this.#closing >= config.connection_limit.count;
-    const awaited = isAtLimit ? 0 : this.#leases.awaited;
-    if (awaited !== undefined)
-      return { cause: 'connection_limit', key: connectionLimits(this.name, config, nodeLimit)[awaited]?.key };
-    return (this.#dialPacer?.peek() ?? 0) > 0 ? CONNECTION_RATE : undefined;
   }
 
   #sessions(): ConnectionFacts[] {
