@@ -5,9 +5,10 @@ import { formatNumber } from '../src/main/terminal/numbers.js';
 import { LiveLines, progressBar } from '../src/main/terminal/progress.js';
 import type { LoadLimit } from './load/relay.js';
 import { type Comparison, compare, type SuiteResult } from './measure/compare.js';
+import { type InspectionResult, inspect } from './measure/inspect.js';
 import { MOST_MESSAGES, MOST_SECONDS, type Options, parseCommandLine } from './options.js';
 import { describeMachine } from './report/machine.js';
-import { renderMachine, renderSuite } from './report/text.js';
+import { renderInspection, renderMachine, renderSuite } from './report/text.js';
 import type { Contender } from './servers/contender.js';
 import { postfix } from './servers/postfix.js';
 import { cliOfCheckout, shardpost } from './servers/shardpost.js';
@@ -50,8 +51,10 @@ async function runBench(suites: readonly Suite[], options: Options, signal: Abor
   if (!options.json) console.log(renderMachine(machine).join('\n'));
   const results: SuiteResult[] = [];
   for (const suite of suites) {
-    const result = await compare(suite, comparison).finally(() => progress.clear());
-    if (!options.json) console.log(renderSuite(result).join('\n'));
+    const work: Promise<SuiteResult | InspectionResult> =
+      suite.backlog === undefined ? compare(suite, comparison) : inspect(suite, suite.backlog, comparison);
+    const result = await work.finally(() => progress.clear());
+    if (!options.json) console.log(('backlog' in result ? renderInspection(result) : renderSuite(result)).join('\n'));
     results.push(result);
   }
   if (options.json) console.log(JSON.stringify({ machine, options, suites: results }, null, 2));

@@ -12,6 +12,8 @@ export interface Options {
   readonly size?: number;
   readonly connections?: number;
   readonly domains?: number;
+  readonly backlog?: number;
+  readonly backlogQueues?: number;
   readonly shards?: number;
   readonly messages?: number;
   readonly seconds: number;
@@ -25,10 +27,14 @@ export function parseCommandLine(): { suites: Suite[]; options: Options } {
   const suiteHelp = SUITES.map(({ name, summary }) => `  ${name.padEnd(8)}${summary}`).join('\n');
   const command = new Command('npm run bench --')
     .description('Relays mail through a real server on loopback, and checks that every message arrives once.')
-    .addArgument(new Argument('[suite...]', 'the suites to run, or else all').choices(SUITES.map(({ name }) => name)))
+    .addArgument(
+      new Argument('[suite...]', 'the suites to run, or else all but inspect').choices(SUITES.map(({ name }) => name)),
+    )
     .option('--size <bytes>', 'message size, such as 2000, 100KB or 1MB', parseSize)
     .option('--connections <count>', 'client connections', wholeNumberUpTo(10_000))
     .option('--domains <count>', 'recipient domains', wholeNumberUpTo(MOST_MESSAGES))
+    .option('--backlog <count>', 'deferred messages, for inspect', wholeNumberUpTo(100_000_000))
+    .option('--backlog-queues <count>', 'the queues that hold them', wholeNumberUpTo(1_000_000))
     .option('--shards <count>', "shards, instead of the server's default", wholeNumberUpTo(256))
     .option('--seconds <count>', 'how long each run sends', wholeNumberUpTo(MOST_SECONDS), 5)
     .addOption(
@@ -43,14 +49,19 @@ export function parseCommandLine(): { suites: Suite[]; options: Options } {
     .addHelpText('after', `\nSuites:\n${suiteHelp}`)
     .parse();
   const options = command.opts<Options>();
-  const chosen = SUITES.filter(({ name }) => command.args.length === 0 || command.args.includes(name));
+  const chosen = SUITES.filter(({ name, backlog }) =>
+    command.args.length === 0 ? backlog === undefined : command.args.includes(name),
+  );
   return { suites: chosen.map((suite) => withOverrides(suite, options)), options };
 }
 
 function withOverrides(suite: Suite, options: Options): Suite {
   const { load } = suite;
   const { size = load.messageBytes, connections = load.connections, domains = load.domains } = options;
-  return { ...suite, load: { ...load, messageBytes: size, connections, domains } };
+  const changed = { ...suite, load: { ...load, messageBytes: size, connections, domains } };
+  if (suite.backlog === undefined) return changed;
+  const { backlog: messages = suite.backlog.messages, backlogQueues = suite.backlog.queues } = options;
+  return { ...changed, backlog: { messages, queues: Math.min(backlogQueues, messages) } };
 }
 
 function wholeNumberUpTo(most: number): (text: string) => number {

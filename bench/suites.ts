@@ -3,6 +3,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { LOOPBACK } from '../src/main/demo/sandbox/loopback.js';
 import type { ServerSettings } from '../src/main/demo/sandbox/server-config.js';
+import type { BacklogShape } from './load/backlog.js';
 import type { SinkBehaviour } from './load/sink.js';
 import type { LoadShape } from './load/source.js';
 
@@ -16,6 +17,8 @@ export interface Suite {
   readonly sink?: SinkBehaviour;
   /** Warms up with this many messages, however long they take. */
   readonly warmUpMessages?: number;
+  /** Deferred mail to inspect. Filling it takes minutes, so such a suite runs only when it is named. */
+  readonly backlog?: BacklogShape;
 }
 
 export const SMART_HOST_CONNECTIONS = 32;
@@ -120,5 +123,12 @@ export const SUITES: readonly Suite[] = [
       },
       policy: SMALL_POLICY,
     },
+  },
+  {
+    name: 'inspect',
+    summary: 'a million deferred messages: answer times, and the relay rate while polled; only when named',
+    load: BULK,
+    settings: { ...SMART_HOST, queues: { default: { ...SMART_HOST.queues.default, retry_interval: '12h' } } },
+    backlog: { messages: 1_000_000, queues: 5000 },
   },
 ];

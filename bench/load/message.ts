@@ -17,6 +17,8 @@ const HEADERS = [
 export const NUMBER_WIDTH = 8;
 const BLANK_NUMBER = '0'.repeat(NUMBER_WIDTH);
 export const RECIPIENT_PREFIX = 'RCPT TO:<';
+/** The sink answers 451 to a recipient that starts with this. */
+export const DEFERRED_USER = 'later';
 /** The length of the last line and the final dot. */
 export const TRAILER_BYTES: number = `${BLANK_NUMBER}\r\n.\r\n`.length;
 export const SMALLEST_MESSAGE_BYTES = 256;

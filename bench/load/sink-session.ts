@@ -1,6 +1,6 @@
 /** One connection's side of the sink's dialog. All the replies to one read leave in one write. */
 import type { Ledger } from './ledger.js';
-import { NUMBER_WIDTH, RECIPIENT_PREFIX, readNumber, TRAILER_BYTES } from './message.js';
+import { DEFERRED_USER, NUMBER_WIDTH, RECIPIENT_PREFIX, readNumber, TRAILER_BYTES } from './message.js';
 
 const CR = 0x0d;
 const LF = 0x0a;
@@ -8,6 +8,7 @@ const LF = 0x0a;
 const DOT_LINE = Buffer.from('.\r\n');
 // No longer than the bytes that are held back from each read, so that no cut can hide it.
 const SIGNATURE = Buffer.from('DKIM-Signatur');
+const DEFERRED_PATH = Buffer.from(RECIPIENT_PREFIX + DEFERRED_USER);
 const OK = '250 OK\r\n';
 
 const verbOf = (line: Buffer, start: number): number => line.readInt32BE(start);
@@ -30,6 +31,7 @@ export class SinkSession {
   #lacksSignature = false;
   #replies = '';
   #isInContent = false;
+  #isDeferring = false;
   #contentBytes = 0;
   #recipientNumber = Number.NaN;
 
@@ -65,8 +67,10 @@ export class SinkSession {
     switch (verbOf(input, start)) {
       case RCPT:
         this.#recipientNumber = readNumber(input, start + RECIPIENT_PREFIX.length, NUMBER_WIDTH);
-        return OK;
+        this.#isDeferring = Number.isNaN(this.#recipientNumber) && input.indexOf(DEFERRED_PATH, start) === start;
+        return this.#isDeferring ? '451 4.7.1 Try again later\r\n' : OK;
       case DATA:
+        if (this.#isDeferring) return '554 5.5.1 No valid recipients\r\n';
         this.#isInContent = true;
         this.#contentBytes = 0;
         this.#lacksSignature = this.#wantsSignature;

@@ -1,4 +1,4 @@
-/** The sink: an SMTP server that accepts everything, keeps nothing, and enters each arrival in the ledger. */
+/** The sink: an SMTP server that accepts all but a backlog's mail, keeps nothing, and enters each arrival in the ledger. */
 import { createServer, type Socket } from 'node:net';
 import { createSecureContext, type SecureContext, TLSSocket } from 'node:tls';
 import type { Defer } from '../../src/main/demo/sandbox/cleanup.js';

@@ -19,7 +19,7 @@ export interface RunPlan {
   readonly signal: AbortSignal;
 }
 
-export type OnProgress = (phase: 'warming up' | 'measuring', fractionDone: number, delivered: number) => void;
+export type OnProgress = (phase: string, fractionDone: number, delivered: number) => void;
 
 export async function measureRun(
   contender: Contender,
@@ -57,7 +57,7 @@ export async function measureRun(
   return figures;
 }
 
-async function measureLoad(serverPid: number, load: RelayOptions): Promise<Figures> {
+export async function measureLoad(serverPid: number, load: RelayOptions): Promise<Figures> {
   const first = load.ledger.sent;
   const serverCpuBeforeUs = cpuMicroseconds(serverPid);
   const loadCpuBefore = process.cpuUsage();

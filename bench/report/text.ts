@@ -1,9 +1,10 @@
 /** The report for people: a table per suite, with a column per server. */
 import { paint } from '../../src/main/terminal/colour.js';
-import { formatNumber } from '../../src/main/terminal/numbers.js';
+import { formatNumber, formatSeconds } from '../../src/main/terminal/numbers.js';
 import { type Column, renderTable } from '../../src/main/terminal/table.js';
 import type { Ratio, ServerResult, SuiteResult } from '../measure/compare.js';
 import type { Figures } from '../measure/figures.js';
+import type { AnswerTime, InspectionResult } from '../measure/inspect.js';
 import type { Machine } from './machine.js';
 
 interface Row {
@@ -44,8 +45,24 @@ export function renderSuite({ suite, load, servers, ratios, skipped }: SuiteResu
     '',
     `${paint('cyan', suite)}: ${shape.join(', ')}`,
     ...renderTable([{ heading, align: 'left', cell: (row) => row.label }, ...servers.map(serverColumn)], ROWS),
-    ...ratios.map(renderRatio),
+    ...ratios.map((ratio) => renderRatio(servers[0]?.server ?? '', ratio)),
     ...skipped.map(({ server, reason }) => `${server} was not run: ${reason}.`),
+  ];
+}
+
+export function renderInspection(result: InspectionResult): string[] {
+  const { messages, queues, fillMs } = result.backlog;
+  const columns: Column<AnswerTime>[] = [
+    { heading: 'Time to answer', align: 'left', cell: ({ route }) => route },
+    { heading: 'Median (ms)', align: 'right', cell: ({ medianMs }) => formatFigure(medianMs, 1) },
+    { heading: 'Slowest (ms)', align: 'right', cell: ({ slowestMs }) => formatFigure(slowestMs, 1) },
+  ];
+  return [
+    ...renderSuite(result),
+    `Polling asks each of ${result.polledRoutes} routes once a second.`,
+    '',
+    `Backlog: ${count(messages, 'deferred message')} in ${count(queues, 'queue')}, filled in ${formatSeconds(fillMs)}`,
+    ...renderTable(columns, result.answers),
   ];
 }
 
@@ -53,10 +70,10 @@ function serverColumn({ server, median }: ServerResult): Column<Row> {
   return { heading: server, align: 'right', cell: ({ value, decimals }) => formatFigure(value(median), decimals) };
 }
 
-function renderRatio({ against, messagesPerSecond, serverCpuUsPerMessage }: Ratio): string {
+function renderRatio(server: string, { against, messagesPerSecond, serverCpuUsPerMessage }: Ratio): string {
   const rate = paint('bold', formatFigure(messagesPerSecond, 2));
   const cpu = paint('bold', formatFigure(serverCpuUsPerMessage, 3));
-  return `Shardpost ÷ ${against}: messages per second ${rate}, CPU per message ${cpu}`;
+  return `${server} ÷ ${against}: messages per second ${rate}, CPU per message ${cpu}`;
 }
 
 function formatFigure(value: number, decimals: number): string {

@@ -32,6 +32,13 @@ test('the http suite injects its load, also when the last request is not full', 
   expect((await bench('http --messages 150')).stdout).toMatch(/^Messages, each delivered once +150$/m);
 });
 
+test('the inspect suite fills a backlog, times its answers, and relays with and without polling', async () => {
+  const { stdout } = await bench('inspect --backlog 45 --backlog-queues 7 --messages 20 --connections 2');
+  expect(stdout).toContain('Backlog: 45 deferred messages in 7 queues');
+  expect(stdout).toMatch(/^explain +[\d,.]+ +[\d,.]+$/m);
+  expect(stdout).toMatch(/^Messages, each delivered once +20 +20$/m);
+});
+
 test.each([
   ['rely', 'Allowed choices are relay'],
   ['--size 10', 'Give a size from'],
