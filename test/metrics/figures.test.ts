@@ -41,12 +41,14 @@ test('history keeps 15 minutes, in order, whatever the clock does', () => {
   expect(ratesIn(history)).toEqual([[5000, 2]]);
 });
 
-test("a thread's busy time goes on rising across a restart", () => {
+test("a thread's busy time only rises, also across a restart", () => {
   const load = new ThreadLoad();
   load.sample(900, 1000);
   load.sample(1400, 2000);
   expect(load.share).toBe(0.25);
-  load.sample(100, 1000);
+  load.sample(1399, 1000);
+  expect(load.share).toBe(0);
+  load.sample(100, 1000, 1);
   expect([load.share, load.busySeconds]).toEqual([0.1, 1.5]);
 });
 

@@ -67,7 +67,8 @@ export class Metrics {
     this.history.record(Math.floor(Date.now() / 1000), elapsedMs, this.flows);
     this.mainLoad.sample(performance.eventLoopUtilization().active, elapsedMs);
     this.spoolLoad.sample(spool.busyMs, elapsedMs);
-    for (const [index, load] of this.shardLoads.entries()) load.sample(shards[index]?.busyMs ?? 0, elapsedMs);
+    for (const [index, load] of this.shardLoads.entries())
+      load.sample(shards[index]?.busyMs ?? 0, elapsedMs, shards[index]?.restarts);
     this.#schedule();
   }
 }

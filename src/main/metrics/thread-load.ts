@@ -4,13 +4,16 @@ export class ThreadLoad {
   share = 0;
   busySeconds = 0;
   #lastBusyMs = 0;
+  #restarts = 0;
 
-  sample(busyMs: number, elapsedMs: number): void {
-    const lastMs = this.#lastBusyMs;
-    // Less than before means a new thread.
-    const spentMs = busyMs < lastMs ? busyMs : busyMs - lastMs;
-    this.#lastBusyMs = busyMs;
-    this.busySeconds += Math.max(0, spentMs) / 1000;
-    this.share = Math.round(1000 * Math.min(1, Math.max(0, spentMs) / elapsedMs)) / 1000;
+  /** `busyMs` starts from 0 with each restart. */
+  sample(busyMs: number, elapsedMs: number, restarts = 0): void {
+    if (restarts !== this.#restarts) this.#lastBusyMs = 0;
+    this.#restarts = restarts;
+    // It is the difference of two clock readings, so an idle thread's can fall a little.
+    const spentMs = Math.max(0, busyMs - this.#lastBusyMs);
+    this.#lastBusyMs += spentMs;
+    this.busySeconds += spentMs / 1000;
+    this.share = Math.round(1000 * Math.min(1, spentMs / elapsedMs)) / 1000;
   }
 }
