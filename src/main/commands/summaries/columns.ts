@@ -2,6 +2,9 @@ import { formatNumber } from '../../terminal/numbers.js';
 import { plain } from '../../terminal/plain.js';
 import { type Column, renderTable } from '../../terminal/table.js';
 
+// A fresher count needs no remark.
+const STALE_MS = 5000;
+
 export function textColumn<Row>(heading: string, text: (row: Row) => string): Column<Row> {
   return { heading, align: 'left', cell: (row) => plain(text(row)) };
 }
@@ -14,4 +17,10 @@ export function countColumn<Row>(heading: string, count: (row: Row) => number): 
 export function renderLimited<Row>(columns: readonly Column<Row>[], rows: readonly Row[], total: number): string {
   const note = total > rows.length ? [`and ${formatNumber(total - rows.length)} more`] : [];
   return [...renderTable(columns, rows), ...note].join('\n');
+}
+
+/** A server with very many queues, or little time, counts them less often. */
+export function noteAge(asOf: string): void {
+  const ageMs = Date.now() - Date.parse(asOf);
+  if (ageMs > STALE_MS) console.error(`The queues were counted ${formatNumber(ageMs / 1000)} s ago.`);
 }

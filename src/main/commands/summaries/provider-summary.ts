@@ -3,7 +3,7 @@ import { formatNumber } from '../../terminal/numbers.js';
 import { plainJson } from '../../terminal/plain.js';
 import type { Column } from '../../terminal/table.js';
 import { type EndpointFlag, getJson } from '../api-client.js';
-import { countColumn, renderLimited, textColumn } from './columns.js';
+import { countColumn, noteAge, renderLimited, textColumn } from './columns.js';
 
 export interface ProviderSummaryFlags extends EndpointFlag {
   byPool?: boolean;
@@ -33,4 +33,5 @@ export async function showProviderSummary(flags: ProviderSummaryFlags): Promise<
     flags.showDomains ? textColumn('DOMAINS', listDomains) : countColumn('DOMAINS', (row) => row.domain_count),
   ];
   console.log(renderLimited(columns, summary.providers, summary.total_providers));
+  noteAge(summary.as_of);
 }

@@ -2,7 +2,7 @@ import type { QueueSummary } from '../../metrics/summary-views.js';
 import { plainJson } from '../../terminal/plain.js';
 import type { Column } from '../../terminal/table.js';
 import { type EndpointFlag, getJson } from '../api-client.js';
-import { countColumn, renderLimited, textColumn } from './columns.js';
+import { countColumn, noteAge, renderLimited, textColumn } from './columns.js';
 
 export interface QueueSummaryFlags extends EndpointFlag {
   limit?: number;
@@ -43,4 +43,5 @@ export async function showQueueSummary(flags: QueueSummaryFlags): Promise<void> 
   const ready = renderLimited(READY_COLUMNS, summary.ready_queues, summary.total_ready_queues);
   const scheduled = renderLimited(SCHEDULED_COLUMNS, summary.scheduled_queues, summary.total_scheduled_queues);
   console.log(`${ready}\n\n${scheduled}`);
+  noteAge(summary.as_of);
 }
