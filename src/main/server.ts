@@ -4,6 +4,7 @@ import type { Config } from '../shared/config/load.js';
 import { createDiagnostics, type Diagnostics } from '../shared/diagnostics.js';
 import { DnsClient } from '../shared/dns/client.js';
 import { Resolver } from '../shared/dns/resolver.js';
+import { describeError } from '../shared/errors.js';
 import { createCellTable } from '../shared/limits/cell-table.js';
 import { SharedLimiter } from '../shared/limits/shared-limiter.js';
 import { Counters, createCounterTable } from '../shared/metrics/counters.js';
@@ -48,6 +49,7 @@ export class Server {
   readonly #counters: Counters;
   readonly #traces = new Traces(this.shards);
   readonly #resolver: Resolver;
+  readonly #reread: () => Config;
   readonly #unlock: () => Promise<void>;
   readonly #log: LogWriter;
   readonly #spool: SpoolClient;
@@ -58,9 +60,12 @@ export class Server {
   #database: Database | undefined;
   #intake: Intake | undefined;
   #injector: Injector | undefined;
+  #reloads: Promise<unknown> = Promise.resolve();
   #stopped: Promise<void> | undefined;
 
-  constructor(config: Config) {
+  /** `reread` gives the config as its files are now. */
+  constructor(config: Config, reread: () => Config) {
+    this.#reread = reread;
     const diagnostics = createDiagnostics('main', config.logLevel);
     this.diagnostics = diagnostics;
     // The main thread has the last column, for its policy's throttles.
@@ -113,7 +118,13 @@ export class Server {
     const metrics = new Metrics({ live, counterTable, counters, census, shards, spool, listeners: this.#listeners });
     this.#metrics = metrics;
     const admin = { nodeId, live, resolver, intake, spool, reader, shards, census, metrics, traces, diagnostics };
-    this.#http = new HttpListener({ ...admin, controls: traffic.controls, logins, injector });
+    this.#http = new HttpListener({
+      ...admin,
+      controls: traffic.controls,
+      reload: () => this.reload(),
+      logins,
+      injector,
+    });
     this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins, traces })));
     (await prepareListeners(this.#listeners, this.#http, live))();
     for (const listener of this.#listeners) await listener.listen(diagnostics);
@@ -137,8 +148,18 @@ export class Server {
     injector.start();
   }
 
-  /** Every thread takes the new config and policy, or none does and this throws. Calls must not overlap. */
-  async reload(wanted: Config): Promise<void> {
+  /** Every thread takes the new config and policy, or none does and this rejects. Resolves to the keys that need a restart. */
+  reload(): Promise<string[]> {
+    const done = this.#reloads.then(() => this.#reload(this.#reread()));
+    this.#reloads = done.then(
+      () => this.diagnostics.info('reloaded the config'),
+      (error: unknown) =>
+        this.diagnostics.error(`the reload failed, so the running config stays: ${describeError(error)}`),
+    );
+    return done;
+  }
+
+  async #reload(wanted: Config): Promise<string[]> {
     const [config, needsRestart] = keepFixedSettings(this.live.config, wanted);
     const traffic = this.#traffic as TrafficControl;
     const shaping = await traffic.load(config);
@@ -150,6 +171,7 @@ export class Server {
     traffic.install(shaping);
     await Promise.all(committed);
     if (needsRestart.length > 0) this.diagnostics.warn(`changes to ${needsRestart.join(', ')} need a restart`);
+    return needsRestart;
   }
 
   /** Answers the mail that is being stored, lets deliveries in flight finish, and leaves the rest in the spool. */
@@ -193,8 +215,8 @@ export class Server {
 }
 
 /** Resolves once the server accepts and delivers mail. */
-export async function startServer(config: Config): Promise<Server> {
-  const server = new Server(config);
+export async function startServer(config: Config, reread = (): Config => config): Promise<Server> {
+  const server = new Server(config, reread);
   try {
     await server.start();
   } catch (error) {

@@ -36,6 +36,6 @@ export async function openLink(peers: Peer[], { path = {}, source = {} } = {}) {
   }).createLink({ mayDial: async () => true, onLost: () => {} });
   const opening = await link.open();
   await link.close();
-  const { cause, tlsRule } = opening.failure ?? opening;
+  const { cause, key: tlsRule } = opening.failure ?? opening;
   return { outcome: opening.errors?.join(', ') ?? opening.kind, faults, refusals, cause, tlsRule };
 }

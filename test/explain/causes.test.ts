@@ -1,3 +1,4 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { shared } from '../support/lifetime.js';
@@ -248,6 +249,19 @@ test('what is not waiting is said not to be', async () => {
   ]);
   expect(await (await ask('0'.repeat(32))).text()).toContain('the log records tell');
   expect((await ask('é'.repeat(999))).status).toBe(404);
+});
+
+test('reload puts a changed file in force, or says what is wrong with it', async () => {
+  const original = readFileSync(file('shaping.toml'), 'utf8');
+  writeFileSync(file('shaping.toml'), original.replace('"Required"', '"Demanded"'));
+  const refused = await world().server.command('reload');
+  expect([refused.status, refused.stderr]).toEqual([
+    1,
+    expect.stringMatching(/config stays: .*shaping\.toml.*enable_tls/),
+  ]);
+  writeFileSync(file('shaping.toml'), original.replace('"Required"', '"RequiredInsecure"'));
+  expect((await world().server.command('reload')).stdout).toBe('Reloaded.\n');
+  expect((await explained('strict.test', 'tls')).limit.value).toBe('RequiredInsecure');
 });
 
 test('the cause and the last reply outlast a restart', async () => {

@@ -27,7 +27,7 @@ export function createWorld({ shards = 1, queue = {}, path = {} } = {}) {
   const limiters = Array.from({ length: shards }, (_, index) => new SharedLimiter(memory, index, clock));
   const lives: Live[] = [];
   const running = limiters.map((limiter, index) => {
-    const services = { clock, limiter, diagnostics: console };
+    const services = { clock, limiter, diagnostics: { ...console, debug: () => {} } };
     const live = new Live(config, services);
     const layer = { keys: pathConfigSchema.parse(path), origins: {} };
     live.setShaping({ ...NO_SHAPING, default: { ...NO_SHAPING.default, layer } });

@@ -5,7 +5,14 @@ import { HttpError } from '../http/errors.js';
 import { parseLogFilter } from '../maintenance/log-filter.js';
 import { machineInfo } from '../maintenance/machine-info.js';
 import { measureSpool } from '../maintenance/spool-space.js';
-import { type LogFilterView, logFilterView, machineInfoView, spoolSpaceView } from '../maintenance/views.js';
+import {
+  type LogFilterView,
+  logFilterView,
+  machineInfoView,
+  type ReloadView,
+  reloadView,
+  spoolSpaceView,
+} from '../maintenance/views.js';
 import { type Route, route } from './route.js';
 import type { AdminServices } from './services.js';
 
@@ -30,6 +37,14 @@ async function bumpEpoch({ live, shards, diagnostics }: AdminServices): Promise<
   return 'OK';
 }
 
+async function reload(services: AdminServices): Promise<ReloadView> {
+  try {
+    return { needs_restart: await services.reload() };
+  } catch (error) {
+    throw new HttpError(422, `the running config stays: ${describeError(error)}`);
+  }
+}
+
 export function maintenanceRoutes(services: AdminServices): Route[] {
   return [
     route({
@@ -39,6 +54,13 @@ export function maintenanceRoutes(services: AdminServices): Route[] {
       body: z.object({ filter: z.string().max(4096).describe('Such as `debug` or `warn,shard-1=debug`.') }),
       response: logFilterView,
       handle: ({ body }) => setLogFilter(services, body.filter),
+    }),
+    route({
+      method: 'POST',
+      path: '/api/admin/reload/v1',
+      summary: 'Read the config, the files that it names and the policy again',
+      response: reloadView,
+      handle: () => reload(services),
     }),
     route({
       method: 'POST',

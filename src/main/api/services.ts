@@ -25,4 +25,6 @@ export interface AdminServices {
   metrics: Metrics;
   traces: Traces;
   diagnostics: Diagnostics;
+  /** Resolves to the changed keys that need a restart. */
+  reload(): Promise<string[]>;
 }

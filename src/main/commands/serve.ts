@@ -1,5 +1,4 @@
 import { type Config, type ConfigFlags, loadConfig } from '../../shared/config/load.js';
-import { describeError } from '../../shared/errors.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { containStrayErrors } from '../../shared/policy/stray-errors.js';
 import { type Server, startServer } from '../server.js';
@@ -20,24 +19,13 @@ function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }
   return lines.join('\n');
 }
 
-async function reload(server: Server, flags: ConfigFlags): Promise<void> {
-  try {
-    await server.reload(loadConfig(flags));
-    server.diagnostics.info('reloaded the config');
-  } catch (error) {
-    server.diagnostics.error(`the reload failed, so the running config stays: ${describeError(error)}`);
-  }
-}
-
 export async function serve(flags: ConfigFlags): Promise<void> {
   const config = loadConfig(flags);
   // Listening from the start means that a signal during start-up is acted on as well.
   const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
-  const started = startServer(config);
-  let reloads: Promise<unknown> = started.catch(() => {});
-  process.on('SIGHUP', () => {
-    reloads = reloads.then(async () => reload(await started, flags));
-  });
+  const started = startServer(config, () => loadConfig(flags));
+  // The server reports a failed reload itself.
+  process.on('SIGHUP', () => void started.then((server) => server.reload()).catch(() => {}));
   const server = await started;
   containStrayErrors(server.live);
   console.log(welcome(config, server));

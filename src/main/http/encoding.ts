@@ -1,9 +1,18 @@
-/** gzip and deflate for the admin API. zlib does the work off the main thread. */
-import { pipeline, Readable } from 'node:stream';
+/** gzip and deflate for requests and answers. zlib does the work off the main thread. */
+import { pipeline, Readable, type Transform } from 'node:stream';
 import { promisify } from 'node:util';
-import { constants, createDeflate, createGzip, deflate, gzip, inflateRaw, unzip } from 'node:zlib';
+import {
+  constants,
+  createDeflate,
+  createGunzip,
+  createGzip,
+  createInflate,
+  createInflateRaw,
+  deflate,
+  gzip,
+} from 'node:zlib';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { describeError, errorCode } from '../../shared/errors.js';
+import { describeError } from '../../shared/errors.js';
 import { HttpError } from './errors.js';
 
 const SMALLEST_COMPRESSED = 4096;
@@ -15,21 +24,32 @@ const ENCODERS = {
 // Lines of progress are left out, since a compressor would hold them back.
 const COMPRESSIBLE = /^(text\/|application\/(json|javascript|openmetrics)|image\/svg)/;
 
+export function inflaterFor(encoding: string, bytes: Buffer): Transform {
+  if (encoding === 'gzip' || encoding === 'x-gzip') return createGunzip();
+  if (encoding !== 'deflate') throw new HttpError(415, 'Content-Encoding must be gzip or deflate');
+  // RFC 9110 §8.4.1.2: some clients leave out the zlib wrapper.
+  const isWrapped = bytes.length > 1 && (bytes.readUInt8() & 0x0f) === 8 && bytes.readUInt16BE() % 31 === 0;
+  return isWrapped ? createInflate() : createInflateRaw();
+}
+
 /** `limit` bounds the result. */
 export async function decodeBody(bytes: Buffer, contentEncoding: string | undefined, limit: number): Promise<Buffer> {
   const encoding = contentEncoding?.toLowerCase() ?? 'identity';
   if (encoding === 'identity') return bytes;
-  if (!/^((x-)?gzip|deflate)$/.test(encoding)) throw new HttpError(415, 'Content-Encoding must be gzip or deflate');
-  // RFC 9110 §8.4.1.2: some clients leave out the zlib wrapper, whose first byte names method 8.
-  const isBare = encoding === 'deflate' && ((bytes[0] ?? 0) & 0x0f) !== 8;
+  const inflater = inflaterFor(encoding, bytes).end(bytes);
+  const chunks: Buffer[] = [];
+  let size = 0;
   try {
-    return await promisify(isBare ? inflateRaw : unzip)(bytes, { maxOutputLength: limit });
-  } catch (error) {
-    if (errorCode(error) === 'ERR_BUFFER_TOO_LARGE') {
-      throw new HttpError(413, `the request expands to more than request_body_limit, ${limit} bytes`);
+    for await (const chunk of inflater) {
+      size += chunk.length;
+      if (size > limit) break;
+      chunks.push(chunk);
     }
+  } catch (error) {
     throw new HttpError(400, `the request is not valid ${encoding}: ${describeError(error)}`);
   }
+  if (size > limit) throw new HttpError(413, `the request expands to more than request_body_limit, ${limit} bytes`);
+  return Buffer.concat(chunks);
 }
 
 function acceptedEncoding(header = ''): keyof typeof ENCODERS | undefined {

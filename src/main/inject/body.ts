@@ -1,11 +1,11 @@
 /** Reads an injection request, within the byte budget and the limits on its size. */
 import type { IncomingMessage } from 'node:http';
-import type { Readable, Transform } from 'node:stream';
-import { createGunzip, createInflate, createInflateRaw } from 'node:zlib';
+import type { Readable } from 'node:stream';
 import type { Config } from '../../shared/config/load.js';
 import { validate } from '../../shared/config/table.js';
 import { describeError } from '../../shared/errors.js';
 import { type InjectRequest, requestSchema, structuredContent } from '../../shared/inject/request.js';
+import { inflaterFor } from '../http/encoding.js';
 import { HttpError } from '../http/errors.js';
 import type { Allowance } from './allowance.js';
 
@@ -20,14 +20,6 @@ async function collect(stream: Readable, limit: number, limitName: string, allow
     if (!allowance.spend(chunk.length)) await allowance.waitForRoom();
   }
   return Buffer.concat(chunks);
-}
-
-function inflaterFor(encoding: string, bytes: Buffer): Transform {
-  if (encoding === 'gzip' || encoding === 'x-gzip') return createGunzip();
-  if (encoding !== 'deflate') throw new HttpError(415, 'Content-Encoding must be gzip or deflate');
-  // RFC 9110 §8.4.1.2: some clients leave out the zlib wrapper.
-  const isWrapped = bytes.length > 1 && (bytes.readUInt8() & 0x0f) === 8 && bytes.readUInt16BE() % 31 === 0;
-  return isWrapped ? createInflate() : createInflateRaw();
 }
 
 export async function readText(http: IncomingMessage, config: Config, allowance: Allowance): Promise<string> {

@@ -31,3 +31,8 @@ export const machineInfoView = z.object({
   version: z.string(),
 });
 export type MachineInfoView = z.output<typeof machineInfoView>;
+
+export const reloadView = z.object({
+  needs_restart: z.array(z.string()).describe('Changed keys that are not in force yet.'),
+});
+export type ReloadView = z.output<typeof reloadView>;

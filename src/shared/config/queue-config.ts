@@ -17,7 +17,7 @@ export const queueKeys = {
   refresh_strategy: key(
     oneOf('Ttl', 'Epoch'),
     'Ttl',
-    'When a policy is asked again for this config: `Ttl` after `refresh_interval`, `Epoch` only after a reload.',
+    'When a policy is asked again for this config: `Ttl` after `refresh_interval`, `Epoch` only after a reload, a change of shaping or `bump-config-epoch`.',
   ),
   refresh_interval: key(timeout, '60s', 'See `refresh_strategy`.'),
   strategy: optionalKey(oneOf('SingletonTimerWheel', 'SingletonTimerWheelV2', 'TimerWheel', 'SkipList'), 'Ignored.'),

@@ -16,13 +16,8 @@ export interface Outcome extends Failure {
   goesToNextHost?: boolean;
 }
 
-export type TlsRule = 'enable_tls' | 'enable_dane' | 'enable_mta_sts';
-
-/** Why no host took the mail, where the link knows more than that. */
-export interface Blame extends Partial<Hold> {
-  /** With the cause `tls`: the key that made the demand, if one did. */
-  tlsRule?: TlsRule;
-}
+/** Why no host took the mail, where more is known than the reply says. */
+export type Blame = Partial<Hold>;
 
 /** Permanent if the code is 5xx. */
 export interface Failure extends Blame {

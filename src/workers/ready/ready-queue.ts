@@ -186,7 +186,7 @@ export class ReadyQueue implements Dispatcher {
     if (opening.kind !== 'unreachable') return;
     const text = `${INTERNAL}failed to connect to any candidate hosts: ${opening.errors.join(', ')}`;
     const message = this.lanes.shift();
-    const why = { cause: opening.cause ?? 'unreachable', key: opening.tlsRule };
+    const why = { cause: opening.cause ?? 'unreachable', key: opening.key };
     if (message !== undefined) this.#fail(message, { response: response(400, text), ...why }, place);
     if (++this.#failuresInARow > config.consecutive_connection_failures_before_delay)
       this.#failAll({ ...NO_ANSWER, ...why });

@@ -82,7 +82,7 @@ export class Fates {
       place,
       hold: {
         cause: deferral?.cause ?? 'backoff',
-        key: deferral?.key ?? deferral?.tlsRule,
+        key: deferral?.key,
         site: deferral?.site ?? readPlace(place).site,
       },
       reply: deferral && lastReplyOf(deferral.response, place, this.#ports.clock.now()),

@@ -1,10 +1,12 @@
 /** Works out the one cause to name when no host of a plan would take mail. */
 import type { TlsaLookup } from '../../shared/dns/tlsa.js';
-import type { Blame, TlsRule } from '../ready/protocol.js';
+import type { Blame } from '../ready/protocol.js';
 import { SourceError } from '../sources/dialler.js';
 import { isUsable } from '../tls/dane.js';
 import type { StsPolicy } from '../tls/sts-policy.js';
 import { TlsError, UnsafeLoginError } from './handshake.js';
+
+type TlsRule = 'enable_tls' | 'enable_dane' | 'enable_mta_sts';
 
 /** What stopped one host. `refusal` is any failure of a host that answered, other than of TLS. */
 export type HostFault = TlsRule | 'source' | 'silence' | 'refusal';
@@ -27,6 +29,6 @@ export function faultOf(error: unknown, wasReached: boolean, rule: TlsRule): Hos
 export function blameFor(faults: readonly HostFault[]): Blame {
   if (faults.includes('refusal')) return {};
   const tlsRule = faults.find((fault): fault is TlsRule => fault !== 'source' && fault !== 'silence');
-  if (tlsRule !== undefined) return { cause: 'tls', tlsRule };
+  if (tlsRule !== undefined) return { cause: 'tls', key: tlsRule };
   return faults.includes('source') ? { cause: 'no_source' } : {};
 }

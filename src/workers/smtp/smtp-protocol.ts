@@ -27,7 +27,7 @@ import { type Session, Transaction } from './transaction.js';
 const NO_LISTED_HOST: Failure = {
   response: response(451, "4.4.4 the domain's MTA-STS policy lists none of its usable MX hosts"),
   cause: 'tls',
-  tlsRule: 'enable_mta_sts',
+  key: 'enable_mta_sts',
 };
 
 export class SmtpProtocol implements Protocol {

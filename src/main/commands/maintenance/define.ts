@@ -4,6 +4,11 @@ const load = (): Promise<typeof import('./maintenance.js')> => import('./mainten
 
 export function defineMaintenanceCommands(program: Command): void {
   program
+    .command('reload')
+    .description('put changed files in force, as SIGHUP does, and say whether that worked')
+    .action(async () => (await load()).reload(program.opts()));
+
+  program
     .command('set-log-filter')
     .description('change the level of the diagnostics, until the server stops')
     .argument('<filter>', 'a level, or levels by thread such as warn,shard-1=debug')

@@ -1,5 +1,5 @@
 import { json, text } from 'node:stream/consumers';
-import type { LogFilterView, SpoolSpaceView } from '../../maintenance/views.js';
+import type { LogFilterView, ReloadView, SpoolSpaceView } from '../../maintenance/views.js';
 import { formatNumber } from '../../terminal/numbers.js';
 import { plain } from '../../terminal/plain.js';
 import { callApi, type EndpointFlag } from '../api-client.js';
@@ -11,6 +11,13 @@ export async function setLogFilter(filter: string, flags: EndpointFlag): Promise
   console.log(plain(`OK: ${settings.join(', ')}`));
   if (ignored.length > 0)
     console.error(plain(`NOTE: levels are set by thread, so these select nothing: ${ignored.join(', ')}`));
+}
+
+export async function reload(flags: EndpointFlag): Promise<void> {
+  const { needs_restart: keys } = (await json(
+    await callApi(flags, '/api/admin/reload/v1', undefined, 'POST'),
+  )) as ReloadView;
+  console.log(plain(`Reloaded.${keys.length === 0 ? '' : ` Changes to ${keys.join(', ')} need a restart.`}`));
 }
 
 export async function bumpConfigEpoch(flags: EndpointFlag): Promise<void> {
