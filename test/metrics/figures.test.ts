@@ -1,10 +1,11 @@
 import { json } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import type { QueueRow } from '../../src/main/admin/census.js';
+import type { Census, QueueRow } from '../../src/main/admin/census.js';
 import { renderJson, renderText } from '../../src/main/metrics/exposition.js';
 import { gauge, histogram, MOST_SERIES } from '../../src/main/metrics/family.js';
 import { History } from '../../src/main/metrics/history.js';
 import { jsonStream, lazyRows } from '../../src/main/metrics/json-stream.js';
+import { summarizeProviders } from '../../src/main/metrics/provider-summary.js';
 import { queueFamilies } from '../../src/main/metrics/queue-families.js';
 import { ThreadLoad } from '../../src/main/metrics/thread-load.js';
 import { Counters, CounterTotals, createCounterTable, HISTOGRAM } from '../../src/shared/metrics/counters.js';
@@ -120,4 +121,29 @@ test.each([0, 1000, 2500])('a streamed answer of %i rows is whole', async (limit
   const items = times(3000, (index) => index);
   const answer = { first: lazyRows(items, limit, String), total: 3, last: lazyRows([1], Infinity, String) };
   expect(await json(jsonStream(answer))).toEqual({ first: times(limit, String), total: 3, last: ['1'] });
+});
+
+test("a provider's outcomes and queued mail both count toward its rank", async () => {
+  const queue = (name: string, provider: string, count: number) => ({ name, provider, pool: 'main', count });
+  const outcomes = (provider: string, delivered: number) => ({
+    provider,
+    pool: 'main',
+    delivered,
+    deferred: 0,
+    failed: 0,
+  });
+  const rows = [...times(25, (index) => queue(`d${index}.test`, 'big', 2)), queue('acme@d9.test', 'big', 1)];
+  const queues = { takenAtMs: 0, rows: [...rows, queue('b.test', 'middling', 30), queue('c.test', 'small', 1)] };
+  const egress = { readyQueues: [], providers: [outcomes('small', 40), outcomes('idle', 3)] };
+  const census = { queues: async () => queues, egress: async () => egress } as unknown as Census;
+  const summarize = async () => json(jsonStream(await summarizeProviders(census, { limit: 2, by_pool: false })));
+  const summary = await summarize();
+  expect(summary).toMatchObject({
+    total_providers: 4,
+    providers: [
+      { provider: 'big', queued: 51, domain_count: 25, domains: ['d9.test', ...times(19, () => expect.any(String))] },
+      { provider: 'small', delivered: 40, queued: 1, domains: ['c.test'] },
+    ],
+  });
+  expect(await summarize()).toEqual(summary);
 });

@@ -1,5 +1,5 @@
 import type { Distribution } from '../../shared/metrics/counters.js';
-import { largestFirst } from './paced.js';
+import { entryOf, largestFirst } from './paced.js';
 
 /** Of each metric whose labels come from mail. */
 export const MOST_SERIES = 500;
@@ -41,20 +41,29 @@ export async function bounded(family: Family): Promise<Family> {
   return { ...family, omitted, series: await largestFirst(family.series, ([value]) => value as number, MOST_SERIES) };
 }
 
+type Sum = [number, ...string[]];
+type Branch = Map<string, Branch | Sum>;
+
 /** Adds values up by one label or several. */
 export class Sums {
-  readonly series: [number, ...string[]][] = [];
-  readonly #byKey = new Map<string, [number, ...string[]]>();
+  readonly series: Sum[] = [];
+  /** A level for each label, the last first. Joining them into one key took several times as long. */
+  readonly #root: Branch = new Map();
 
-  add(amount: number, ...labelValues: string[]): void {
-    const key = labelValues.length === 1 ? (labelValues[0] as string) : JSON.stringify(labelValues);
-    const known = this.#byKey.get(key);
+  add(amount: number, first: string, ...others: string[]): void {
+    let branch = this.#root;
+    for (let at = others.length - 1; at >= 0; at--) branch = entryOf(branch, others[at] as string, newBranch) as Branch;
+    const known = branch.get(first) as Sum | undefined;
     if (known !== undefined) {
       known[0] += amount;
       return;
     }
-    const series: [number, ...string[]] = [amount, ...labelValues];
-    this.#byKey.set(key, series);
-    this.series.push(series);
+    const sum: Sum = others.length === 0 ? [amount, first] : ([amount, first].concat(others) as Sum);
+    branch.set(first, sum);
+    this.series.push(sum);
   }
+}
+
+function newBranch(): Branch {
+  return new Map();
 }

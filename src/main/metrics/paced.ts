@@ -1,13 +1,16 @@
 /** Work on long lists that leaves the main thread free to accept mail. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-// About a millisecond's worth.
-const ITEMS_PER_TURN = 2000;
+// A millisecond or two.
+const ITEMS_PER_TURN = 1000;
+// Counted over all calls, since many short lists hold the thread as long as one long list.
+let visited = 0;
 
-export async function forEachPaced<T>(items: Iterable<T>, visit: (item: T) => void): Promise<void> {
-  let visited = 0;
+/** If `visit` returns a promise, the next item waits for it. */
+export async function forEachPaced<T>(items: Iterable<T>, visit: (item: T) => unknown): Promise<void> {
   for (const item of items) {
-    visit(item);
+    const visiting = visit(item);
+    if (visiting instanceof Promise) await visiting;
     if (++visited % ITEMS_PER_TURN === 0) await nextTurn();
   }
 }

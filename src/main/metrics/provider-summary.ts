@@ -1,5 +1,5 @@
 import { parseQueueName } from '../../shared/message/queue-name.js';
-import type { Census, EgressCensus, QueueCensus } from '../admin/census.js';
+import type { Census, EgressCensus, QueueCensus, QueueRow } from '../admin/census.js';
 import { type Lazy, lazyRows } from './json-stream.js';
 import { entryOf, forEachPaced, largestFirst, oncePer } from './paced.js';
 import { UNKNOWN } from './queue-families.js';
@@ -9,73 +9,101 @@ const MOST_DOMAINS = 20;
 
 type Row = ProviderSummary['providers'][number];
 
-interface Group {
-  row: Row;
-  queuedByDomain?: Map<string, number>;
+/** The rows as far as the scheduled queues tell. */
+interface Queued {
+  byKey: ReadonlyMap<string, Row>;
+  largestFirst: readonly Row[];
 }
 
-async function rowsOf(queues: QueueCensus, egress: EgressCensus, isByPool: boolean): Promise<Row[]> {
-  const groups = new Map<string, Group>();
-  const groupOf = (provider: string, pool: string): Group =>
-    entryOf(groups, isByPool ? JSON.stringify([provider, pool]) : provider, () => ({
-      row: {
-        provider,
-        pool: isByPool ? pool : null,
-        delivered: 0,
-        deferred: 0,
-        failed: 0,
-        connections: 0,
-        queued: 0,
-        domain_count: 0,
-        domains: [],
-      },
-    }));
+function keyOf(provider: string, pool: string | null): string {
+  return pool === null ? provider : `${provider}\n${pool}`;
+}
+
+function emptyRow(provider: string, pool: string | null): Row {
+  return {
+    provider,
+    pool,
+    delivered: 0,
+    deferred: 0,
+    failed: 0,
+    connections: 0,
+    queued: 0,
+    domain_count: 0,
+    domains: [],
+  };
+}
+
+function volumeOf({ delivered, deferred, failed, queued }: Row): number {
+  return delivered + deferred + failed + queued;
+}
+
+async function listDomains(row: Row, queues: readonly QueueRow[]): Promise<void> {
+  const counts = new Map<string, number>();
+  await forEachPaced(queues, ({ name, count }) => {
+    const { domain } = parseQueueName(name);
+    counts.set(domain, (counts.get(domain) ?? 0) + count);
+  });
+  row.domain_count = counts.size;
+  row.domains = (await largestFirst(counts, ([, count]) => count, MOST_DOMAINS)).map(([domain]) => domain);
+}
+
+async function countQueued({ rows: queues }: QueueCensus, isByPool: boolean): Promise<Queued> {
+  const byKey = new Map<string, Row>();
+  // Most providers are a site with one queue, and need no list.
+  const firstQueues = new Map<Row, QueueRow>();
+  const severalQueues = new Map<Row, QueueRow[]>();
+  await forEachPaced(queues, (queue) => {
+    const provider = queue.provider ?? UNKNOWN;
+    const pool = isByPool ? (queue.pool ?? UNKNOWN) : null;
+    const row = entryOf(byKey, keyOf(provider, pool), () => emptyRow(provider, pool));
+    row.queued += queue.count;
+    if (row.domain_count > 0) return entryOf(severalQueues, row, () => [firstQueues.get(row) as QueueRow]).push(queue);
+    row.domain_count = 1;
+    row.domains = [parseQueueName(queue.name).domain];
+    return firstQueues.set(row, queue);
+  });
+  await forEachPaced(severalQueues, ([row, itsQueues]) => listDomains(row, itsQueues));
+  return { byKey, largestFirst: await largestFirst(byKey.values(), volumeOf) };
+}
+
+/** Copies of the rows that have outcomes or connections, with those added. */
+async function countActive(egress: EgressCensus, queued: Queued, isByPool: boolean): Promise<Map<string, Row>> {
+  const active = new Map<string, Row>();
+  const rowOf = (provider: string, anyPool: string): Row => {
+    const pool = isByPool ? anyPool : null;
+    const key = keyOf(provider, pool);
+    return entryOf(active, key, () => ({ ...(queued.byKey.get(key) ?? emptyRow(provider, pool)) }));
+  };
   await forEachPaced(egress.providers, ({ provider, pool, delivered, deferred, failed }) => {
-    const { row } = groupOf(provider, pool);
+    const row = rowOf(provider, pool);
     row.delivered += delivered;
     row.deferred += deferred;
     row.failed += failed;
   });
   await forEachPaced(egress.readyQueues, ({ provider, pool, connections }) => {
-    groupOf(provider, pool).row.connections += connections;
+    rowOf(provider, pool).connections += connections;
   });
-  await forEachPaced(queues.rows, ({ name, count, provider = UNKNOWN, pool = UNKNOWN }) => {
-    const group = groupOf(provider, pool);
-    const { domain } = parseQueueName(name);
-    group.row.queued += count;
-    group.queuedByDomain ??= new Map();
-    group.queuedByDomain.set(domain, (group.queuedByDomain.get(domain) ?? 0) + count);
-  });
-  const rows: Row[] = [];
-  const crowded: [Row, Map<string, number>][] = [];
-  await forEachPaced(groups.values(), ({ row, queuedByDomain }) => {
-    rows.push(row);
-    if (queuedByDomain === undefined) return;
-    row.domain_count = queuedByDomain.size;
-    if (queuedByDomain.size > MOST_DOMAINS) crowded.push([row, queuedByDomain]);
-    else row.domains = [...queuedByDomain].sort((a, b) => b[1] - a[1]).map(([domain]) => domain);
-  });
-  for (const [row, queuedByDomain] of crowded)
-    row.domains = (await largestFirst(queuedByDomain, ([, count]) => count, MOST_DOMAINS)).map(([domain]) => domain);
-  return largestFirst(rows, ({ delivered, deferred, failed, queued }) => delivered + deferred + failed + queued);
+  return active;
 }
 
-function oncePerPair(isByPool: boolean): (queues: QueueCensus) => (egress: EgressCensus) => Promise<Row[]> {
-  return oncePer((queues) => oncePer((egress) => rowsOf(queues, egress, isByPool)));
-}
-
-const byProvider = oncePerPair(false);
-const byPool = oncePerPair(true);
+const queuedByProvider = oncePer((census: QueueCensus) => countQueued(census, false));
+const queuedByPool = oncePer((census: QueueCensus) => countQueued(census, true));
 
 export async function summarizeProviders(
   census: Census,
   { limit = Infinity, by_pool: isByPool }: { limit?: number | undefined; by_pool: boolean },
 ): Promise<Lazy<ProviderSummary>> {
   const [queues, egress] = await Promise.all([census.queues(), census.egress()]);
-  const rows = await (isByPool ? byPool : byProvider)(queues)(egress);
+  const queued = await (isByPool ? queuedByPool : queuedByProvider)(queues);
+  const active = await countActive(egress, queued, isByPool);
+  // Being active only adds to a row, so no other beyond the limit can come within it.
+  const candidates = [...active.values()];
+  await forEachPaced(queued.largestFirst.slice(0, limit), (row) => {
+    if (!active.has(keyOf(row.provider, row.pool))) candidates.push(row);
+  });
   return {
     as_of: new Date(queues.takenAtMs).toISOString(),
-    total_providers: rows.length,
-    providers: lazyRows(rows, limit, (row) => row),
+    total_providers: queued.byKey.size + [...active.keys()].filter((key) => !queued.byKey.has(key)).length,
+    providers: lazyRows(await largestFirst(candidates, volumeOf, limit), limit, (row) => row),
   };
 }
