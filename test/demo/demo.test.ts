@@ -5,13 +5,15 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
+import type { QueueList } from '../../src/main/api/queue-views.js';
 import { makeTemporaryFolder } from '../../src/main/demo/sandbox/cleanup.js';
+import { waitFor } from '../support/wait.js';
 
-async function startDemo(): Promise<{ demo: ChildProcessWithoutNullStreams; temporary: string }> {
+async function startDemo(...flags: string[]): Promise<{ demo: ChildProcessWithoutNullStreams; temporary: string }> {
   const temporary = await makeTemporaryFolder('demo-test', (undo) => onTestFinished(async () => void (await undo())));
   // A demo that obeyed this variable would leave a spool behind.
   const env = { ...process.env, TMPDIR: temporary, SHARDPOST_SPOOL_DIR: join(temporary, 'real-spool') };
-  const demo = spawn(process.execPath, ['dist/src/main/cli.js', 'demo'], { env });
+  const demo = spawn(process.execPath, ['dist/src/main/cli.js', 'demo', ...flags], { env });
   onTestFinished(() => void demo.kill());
   return { demo, temporary };
 }
@@ -40,5 +42,40 @@ test('an interrupted demo cleans up', async () => {
   expect(await readdir(temporary)).toHaveLength(1);
   demo.kill('SIGINT');
   expect(await exited).toEqual([130, null]);
+  expect(await readdir(temporary)).toEqual([]);
+});
+
+test('with --keep it serves a console on live traffic with stuck queues, until it is interrupted', async () => {
+  const { demo, temporary } = await startDemo('--keep');
+  const exited = once(demo, 'exit');
+  const errors = text(demo.stderr);
+  let output = '';
+  demo.stdout.on('data', (chunk) => {
+    output += chunk;
+  });
+  const url = await waitFor("the console's URL", () => /Console +(http:\S+)/.exec(output)?.[1]);
+
+  const html = await (await fetch(url)).text();
+  const files = [...html.matchAll(/(?:href|src)="(.*?)"/g)].map(([, path]) => fetch(url + path));
+  const types = (await Promise.all(files)).map(({ headers }) => headers.get('content-type')?.split(';')[0]);
+  expect(types).toEqual(['image/svg+xml', 'text/css', 'text/javascript']);
+  expect(await (await fetch(`${url}console/preact-license`)).text()).toContain('MIT');
+
+  const missing = new Set(['backoff', 'schedule', 'suspension', 'rate_limit', 'dns', 'tls']);
+  await waitFor(
+    () => `queues held by ${[...missing]}`,
+    async () => {
+      const { queues } = (await (await fetch(`${url}api/admin/queues/v1?limit=500`)).json()) as QueueList;
+      for (const { cause } of queues) missing.delete(cause);
+      return missing.size === 0;
+    },
+  );
+  await waitFor("a rule's suspension", async () =>
+    (await (await fetch(`${url}api/admin/suspend/v1`)).text()).includes('automation rule'),
+  );
+
+  demo.kill('SIGINT');
+  expect(await exited).toEqual([130, null]);
+  expect(await errors).toBe('');
   expect(await readdir(temporary)).toEqual([]);
 });

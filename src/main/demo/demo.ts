@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { runInterruptibly } from '../terminal/interrupt.js';
 import { LiveLines } from '../terminal/progress.js';
 import { sendCampaign } from './campaign.js';
+import { runLiveDemo } from './live/live-demo.js';
 import { LogFollower } from './log-follower.js';
 import { startProviderSink } from './provider-sink.js';
 import { PROVIDERS, SETTINGS } from './providers.js';
@@ -18,7 +19,8 @@ const PLAIN_LINE_INTERVAL_MS = 2000;
 // The demo needs about 10 s. The rest is for a slow disk.
 const DEADLINE_MS = 45_000;
 
-export function runDemo(_flags: { keep?: boolean }): Promise<void> {
+export function runDemo({ keep }: { keep?: boolean }): Promise<void> {
+  if (keep) return runInterruptibly(runLiveDemo);
   return runInterruptibly(async (signal) => {
     console.log(introduction(PROVIDERS).join('\n'));
     const tallies = PROVIDERS.map((provider) => new Tally(provider));

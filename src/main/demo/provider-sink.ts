@@ -4,10 +4,11 @@ import { mailboxOf, type Provider, type Refusal } from './providers.js';
 import type { Defer } from './sandbox/cleanup.js';
 import { listenOnFreePort } from './sandbox/loopback.js';
 
+type Receiver = Pick<Provider, 'domain' | 'judge'>;
 type Gate = (address: string, nowMs: number) => Refusal | undefined;
 
 /** Returns the port. */
-export function startProviderSink(providers: readonly Provider[], defer: Defer): Promise<number> {
+export function startProviderSink(providers: readonly Receiver[], defer: Defer): Promise<number> {
   const gates = new Map(providers.map((provider) => [provider.domain, gateOf(provider)]));
   const sink = new SMTPServer({
     name: 'provider.test',
@@ -31,7 +32,7 @@ export function startProviderSink(providers: readonly Provider[], defer: Defer):
   return listenOnFreePort(sink.server);
 }
 
-function gateOf({ judge }: Provider): Gate {
+function gateOf({ judge }: Receiver): Gate {
   const seen = new Set<string>();
   const acceptedAtMs: number[] = [];
   return (address, nowMs) => {

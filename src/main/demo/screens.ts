@@ -66,6 +66,7 @@ export function conclusion(tallies: readonly Tally[]): string[] {
     "A 4xx reply is retried on its queue's schedule until the message is too old;",
     'a 5xx bounces at once. A slow provider holds up only its own mail.',
     '',
+    `To watch live traffic in the web console: ${paint('bold', 'shardpost demo --keep')}.`,
     `Next, run a server of your own: ${paint('bold', 'shardpost serve')} (in a checkout, ${paint('bold', 'npm start')}).`,
   ];
 }

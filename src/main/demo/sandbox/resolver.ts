@@ -6,13 +6,14 @@ import type { Defer } from './cleanup.js';
 import { LOOPBACK } from './loopback.js';
 
 const TTL_SECONDS = 3600;
+const SERVFAIL = 2;
 const NXDOMAIN = 3;
 
-/** Returns the UDP port. */
-export async function startResolver(defer: Defer): Promise<number> {
+/** Returns the UDP port. Lookups of the `broken` names fail. */
+export async function startResolver(defer: Defer, broken: readonly string[] = []): Promise<number> {
   const socket = createSocket('udp4', (datagram, client) => {
     const query = decode(datagram);
-    if (query) socket.send(dnsPacket.encode(respond(query)), client.port, client.address);
+    if (query) socket.send(dnsPacket.encode(respond(query, broken)), client.port, client.address);
   });
   await once(socket.bind(0, LOOPBACK), 'listening');
   defer(() => socket.close());
@@ -27,7 +28,8 @@ function decode(datagram: Buffer): Packet | undefined {
   }
 }
 
-function respond({ id, questions = [] }: Packet): Packet {
+function respond({ id, questions = [] }: Packet, broken: readonly string[]): Packet {
+  if (questions.some(({ name }) => broken.includes(name))) return { type: 'response', id, flags: SERVFAIL, questions };
   const exists = questions.every(({ name }) => name.toLowerCase().endsWith('.test'));
   const flags = dnsPacket.RECURSION_DESIRED | dnsPacket.RECURSION_AVAILABLE | (exists ? 0 : NXDOMAIN);
   return { type: 'response', id, flags, questions, answers: exists ? questions.flatMap(recordsFor) : [] };

@@ -25,6 +25,8 @@ export interface ServerSettings {
   readonly policy?: string;
   /** The tables of a DKIM file. */
   readonly dkim?: Table;
+  /** Keys of the `[logs]` table. */
+  readonly logs?: Table;
 }
 
 export interface ServerFiles {
@@ -45,7 +47,7 @@ export async function writeServerConfig(
       shaping: ['shaping.toml'],
       dkim: settings.dkim && ['dkim.toml'],
       spool: { path: 'spool' },
-      logs: { path: 'log' },
+      logs: { path: 'log', ...settings.logs },
       dns: { servers: [`${LOOPBACK}:${peers.dns}`] },
       http_listener: { listen: `${LOOPBACK}:0` },
       smtp_listener: [{ listen: `${LOOPBACK}:0`, max_messages_per_connection: 100_000_000 }],
