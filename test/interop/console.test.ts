@@ -235,19 +235,14 @@ test('a hidden tab stops polling, and a slow answer is never asked for twice', a
   await page.clock.install();
   await page.reload();
   await sees(page, 'Nothing is in force');
-  // Counted in the page, where a timer's request is made before `runFor` returns.
+  // From here on, requests are counted in the page and never answered.
   await page.evaluate(() => {
-    const counts = { asked: 0, answer: (): void => {} };
-    const answered = new Promise<void>((resolve) => {
-      counts.answer = resolve;
-    });
-    const realFetch = fetch;
-    window.fetch = async (url, init) => {
-      if (`${url}`.includes('overview')) counts.asked++;
-      await answered;
-      return realFetch(url, init);
+    const counts = { asked: 0 };
+    const hang = (url: string): Promise<never> => {
+      if (url.includes('overview')) counts.asked++;
+      return new Promise(() => {});
     };
-    Object.assign(window, { counts });
+    Object.assign(window, { counts, fetch: hang });
   });
   const setHidden = (value: boolean): Promise<unknown> =>
     page.evaluate((value) => {

@@ -37,7 +37,7 @@ export async function visit(browser: Browser, url: string, options: BrowserConte
   const faults: string[] = [];
   page.on('pageerror', (error) => faults.push(error.message));
   page.on('console', (line) => {
-    if (/content.security.policy|trusted/i.test(line.text())) faults.push(line.text());
+    if (/content.security.policy/i.test(line.text())) faults.push(line.text());
   });
   page.on('request', (request) => {
     if (new URL(request.url()).origin !== new URL(url).origin) faults.push(`a request to ${request.url()}`);

@@ -15,6 +15,7 @@ export interface Action {
   perform: (scope: Scope, fields: FormData, showProgress: (text: string) => void) => Promise<string>;
 }
 
+const LEFT_ALONE = 'Mail that is ready or in flight is counted here, but left alone.';
 const REBOUND_KEYS = { routing_domain: 'Routing domain', tenant: 'Tenant', campaign: 'Campaign' };
 
 const textOf = (fields: FormData, name: string): string => `${fields.get(name) ?? ''}`.trim();
@@ -48,7 +49,7 @@ async function addEntry(name: string, scope: Scope, fields: FormData): Promise<v
 
 export const FLUSH: Action = {
   verb: 'Flush',
-  effect: 'Waiting mail becomes due now. Limits, suspensions and schedules still apply.',
+  effect: `Waiting mail becomes due now. Limits, suspensions and schedules still apply. ${LEFT_ALONE}`,
   fields: () => <Reason />,
   async perform(scope, fields, showProgress) {
     const reason = textOf(fields, 'reason') || 'flushed from the console';
@@ -71,7 +72,7 @@ export const SUSPEND: Action = {
 
 export const REBIND: Action = {
   verb: 'Rebind',
-  effect: 'Waiting mail gets these values, moves to the queue that they name, and is due at once.',
+  effect: `Waiting mail gets these values, moves to the queue that they name, and is due at once. ${LEFT_ALONE}`,
   fields: () => (
     <>
       <div class="fields">
