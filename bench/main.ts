@@ -5,14 +5,15 @@ import { formatNumber } from '../src/main/terminal/numbers.js';
 import { LiveLines, progressBar } from '../src/main/terminal/progress.js';
 import type { LoadLimit } from './load/relay.js';
 import { type Comparison, compare, type SuiteResult } from './measure/compare.js';
-import { type InspectionResult, inspect } from './measure/inspect.js';
 import { MOST_MESSAGES, MOST_SECONDS, type Options, parseCommandLine } from './options.js';
 import { describeMachine } from './report/machine.js';
-import { renderInspection, renderMachine, renderSuite } from './report/text.js';
+import { renderMachine, renderSuite, renderTrial } from './report/text.js';
 import type { Contender } from './servers/contender.js';
 import { postfix } from './servers/postfix.js';
 import { cliOfCheckout, shardpost } from './servers/shardpost.js';
 import type { Suite } from './suites.js';
+import { TRIALS } from './trials/index.js';
+import type { Trial, TrialResult } from './trials/trial.js';
 
 // Long enough for V8 to optimise the hot path, and for Postfix to start its processes.
 const WARM_UP_MS = 2000;
@@ -29,7 +30,12 @@ function measuredLimit({ messages, seconds }: Options): LoadLimit {
   return { messages: messages ?? MOST_MESSAGES, durationMs: (messages === undefined ? seconds : MOST_SECONDS) * 1000 };
 }
 
-async function runBench(suites: readonly Suite[], options: Options, signal: AbortSignal): Promise<void> {
+async function runBench(
+  suites: readonly Suite[],
+  trials: readonly Trial[],
+  options: Options,
+  signal: AbortSignal,
+): Promise<void> {
   const progress = new LiveLines(process.stderr);
   const measured = measuredLimit(options);
   const comparison: Comparison = {
@@ -51,14 +57,19 @@ async function runBench(suites: readonly Suite[], options: Options, signal: Abor
   if (!options.json) console.log(renderMachine(machine).join('\n'));
   const results: SuiteResult[] = [];
   for (const suite of suites) {
-    const work: Promise<SuiteResult | InspectionResult> =
-      suite.backlog === undefined ? compare(suite, comparison) : inspect(suite, suite.backlog, comparison);
-    const result = await work.finally(() => progress.clear());
-    if (!options.json) console.log(('backlog' in result ? renderInspection(result) : renderSuite(result)).join('\n'));
+    const result = await compare(suite, comparison).finally(() => progress.clear());
+    if (!options.json) console.log(renderSuite(result).join('\n'));
     results.push(result);
   }
-  if (options.json) console.log(JSON.stringify({ machine, options, suites: results }, null, 2));
+  const outcomes: Record<string, TrialResult> = {};
+  for (const trial of trials) {
+    const result = await trial.run(options, comparison).finally(() => progress.clear());
+    if (!options.json) console.log(renderTrial(trial.name, result).join('\n'));
+    if (result.faults?.length) process.exitCode = 1;
+    outcomes[trial.name] = result;
+  }
+  if (options.json) console.log(JSON.stringify({ machine, options, suites: results, trials: outcomes }, null, 2));
 }
 
-const { suites, options } = parseCommandLine();
-await runInterruptibly((signal) => runBench(suites, options, signal));
+const { suites, trials, options } = parseCommandLine(TRIALS);
+await runInterruptibly((signal) => runBench(suites, trials, options, signal));

@@ -23,17 +23,29 @@ export interface Options {
   readonly json?: boolean;
 }
 
-export function parseCommandLine(): { suites: Suite[]; options: Options } {
-  const suiteHelp = SUITES.map(({ name, summary }) => `  ${name.padEnd(8)}${summary}`).join('\n');
+interface Named {
+  readonly name: string;
+  readonly summary: string;
+}
+
+function describe(all: readonly Named[]): string {
+  return all.map(({ name, summary }) => `  ${name.padEnd(12)}${summary}`).join('\n');
+}
+
+export function parseCommandLine<Trial extends Named>(
+  trials: readonly Trial[],
+): { suites: Suite[]; trials: Trial[]; options: Options } {
   const command = new Command('npm run bench --')
     .description('Relays mail through a real server on loopback, and checks that every message arrives once.')
     .addArgument(
-      new Argument('[suite...]', 'the suites to run, or else all but inspect').choices(SUITES.map(({ name }) => name)),
+      new Argument('[suite...]', 'the suites and trials to run, or else all the suites').choices(
+        [...SUITES, ...trials].map(({ name }) => name),
+      ),
     )
     .option('--size <bytes>', 'message size, such as 2000, 100KB or 1MB', parseSize)
     .option('--connections <count>', 'client connections', wholeNumberUpTo(10_000))
     .option('--domains <count>', 'recipient domains', wholeNumberUpTo(MOST_MESSAGES))
-    .option('--backlog <count>', 'deferred messages, for inspect', wholeNumberUpTo(100_000_000))
+    .option('--backlog <count>', 'deferred messages, for a trial with a backlog', wholeNumberUpTo(100_000_000))
     .option('--backlog-queues <count>', 'the queues that hold them', wholeNumberUpTo(1_000_000))
     .option('--shards <count>', "shards, instead of the server's default", wholeNumberUpTo(256))
     .option('--seconds <count>', 'how long each run sends', wholeNumberUpTo(MOST_SECONDS), 5)
@@ -46,22 +58,18 @@ export function parseCommandLine(): { suites: Suite[]; options: Options } {
     .addOption(new Option('--against <server>', 'also run this server (needs root)').choices(['postfix']))
     .option('--baseline <folder>', 'also run the server of another built checkout')
     .option('--json', 'print JSON, with the figures of every run')
-    .addHelpText('after', `\nSuites:\n${suiteHelp}`)
+    .addHelpText('after', `\nSuites:\n${describe(SUITES)}\n\nTrials:\n${describe(trials)}`)
     .parse();
   const options = command.opts<Options>();
-  const chosen = SUITES.filter(({ name, backlog }) =>
-    command.args.length === 0 ? backlog === undefined : command.args.includes(name),
-  );
-  return { suites: chosen.map((suite) => withOverrides(suite, options)), options };
+  const isNamed = ({ name }: { name: string }): boolean => command.args.includes(name);
+  const chosen = command.args.length === 0 ? SUITES : SUITES.filter(isNamed);
+  return { suites: chosen.map((suite) => withOverrides(suite, options)), trials: trials.filter(isNamed), options };
 }
 
 function withOverrides(suite: Suite, options: Options): Suite {
   const { load } = suite;
   const { size = load.messageBytes, connections = load.connections, domains = load.domains } = options;
-  const changed = { ...suite, load: { ...load, messageBytes: size, connections, domains } };
-  if (suite.backlog === undefined) return changed;
-  const { backlog: messages = suite.backlog.messages, backlogQueues = suite.backlog.queues } = options;
-  return { ...changed, backlog: { messages, queues: Math.min(backlogQueues, messages) } };
+  return { ...suite, load: { ...load, messageBytes: size, connections, domains } };
 }
 
 function wholeNumberUpTo(most: number): (text: string) => number {

@@ -3,7 +3,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { LOOPBACK } from '../src/main/demo/sandbox/loopback.js';
 import type { ServerSettings } from '../src/main/demo/sandbox/server-config.js';
-import type { BacklogShape } from './load/backlog.js';
 import type { SinkBehaviour } from './load/sink.js';
 import type { LoadShape } from './load/source.js';
 
@@ -17,8 +16,6 @@ export interface Suite {
   readonly sink?: SinkBehaviour;
   /** Warms up with this many messages, however long they take. */
   readonly warmUpMessages?: number;
-  /** Deferred mail to inspect. Filling it takes minutes, so such a suite runs only when it is named. */
-  readonly backlog?: BacklogShape;
 }
 
 export const SMART_HOST_CONNECTIONS = 32;
@@ -50,13 +47,15 @@ const DKIM_KEY = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.
   format: 'pem',
 });
 
+export const RELAY: Suite = {
+  name: 'relay',
+  summary: '4 KB messages to one smart host',
+  load: BULK,
+  settings: SMART_HOST,
+};
+
 export const SUITES: readonly Suite[] = [
-  {
-    name: 'relay',
-    summary: '4 KB messages to one smart host',
-    load: BULK,
-    settings: SMART_HOST,
-  },
+  RELAY,
   {
     name: 'large',
     summary: '100 KB messages to one smart host',
@@ -124,11 +123,10 @@ export const SUITES: readonly Suite[] = [
       policy: SMALL_POLICY,
     },
   },
-  {
-    name: 'inspect',
-    summary: 'a million deferred messages: answer times, and the relay rate while polled; only when named',
-    load: BULK,
-    settings: { ...SMART_HOST, queues: { default: { ...SMART_HOST.queues.default, retry_interval: '12h' } } },
-    backlog: { messages: 1_000_000, queues: 5000 },
-  },
 ];
+
+/** The `relay` suite, with deferred mail left alone for longer than any trial takes. */
+export const PATIENT_RELAY: Suite = {
+  ...RELAY,
+  settings: { ...SMART_HOST, queues: { default: { ...SMART_HOST.queues.default, retry_interval: '12h' } } },
+};

@@ -4,6 +4,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LOOPBACK } from '../../src/main/demo/sandbox/loopback.js';
 import type { Overview } from '../../src/main/metrics/overview-view.js';
+import type { Options } from '../options.js';
 import type { AdminClient } from './admin-client.js';
 import { DEFERRED_USER } from './message.js';
 
@@ -25,6 +26,10 @@ export interface BacklogOptions {
   readonly patienceMs: number;
   readonly signal: AbortSignal;
   readonly onTick: (fractionDone: number) => void;
+}
+
+export function backlogShape({ backlog: messages = 1_000_000, backlogQueues = 5000 }: Options): BacklogShape {
+  return { messages, queues: Math.min(backlogQueues, messages) };
 }
 
 export function backlogQueue(index: number): string {

@@ -1,10 +1,10 @@
 /** The report for people: a table per suite, with a column per server. */
 import { paint } from '../../src/main/terminal/colour.js';
-import { formatNumber, formatSeconds } from '../../src/main/terminal/numbers.js';
+import { formatNumber } from '../../src/main/terminal/numbers.js';
 import { type Column, renderTable } from '../../src/main/terminal/table.js';
 import type { Ratio, ServerResult, SuiteResult } from '../measure/compare.js';
 import type { Figures } from '../measure/figures.js';
-import type { AnswerTime, InspectionResult } from '../measure/inspect.js';
+import type { Finding, TrialResult } from '../trials/trial.js';
 import type { Machine } from './machine.js';
 
 interface Row {
@@ -50,20 +50,12 @@ export function renderSuite({ suite, load, servers, ratios, skipped }: SuiteResu
   ];
 }
 
-export function renderInspection(result: InspectionResult): string[] {
-  const { messages, queues, fillMs } = result.backlog;
-  const columns: Column<AnswerTime>[] = [
-    { heading: 'Time to answer', align: 'left', cell: ({ route }) => route },
-    { heading: 'Median (ms)', align: 'right', cell: ({ medianMs }) => formatFigure(medianMs, 1) },
-    { heading: 'Slowest (ms)', align: 'right', cell: ({ slowestMs }) => formatFigure(slowestMs, 1) },
+export function renderTrial(name: string, { findings, faults = [] }: TrialResult): string[] {
+  const columns: Column<Finding>[] = [
+    { heading: name, align: 'left', cell: ({ label }) => label },
+    { heading: '', align: 'right', cell: ({ value, decimals = 0 }) => formatFigure(value, decimals) },
   ];
-  return [
-    ...renderSuite(result),
-    `Polling asks each of ${result.polledRoutes} routes once a second.`,
-    '',
-    `Backlog: ${count(messages, 'deferred message')} in ${count(queues, 'queue')}, filled in ${formatSeconds(fillMs)}`,
-    ...renderTable(columns, result.answers),
-  ];
+  return ['', ...renderTable(columns, findings), ...faults.map((fault) => paint('red', fault))];
 }
 
 function serverColumn({ server, median }: ServerResult): Column<Row> {
