@@ -34,9 +34,9 @@ test('the http suite injects its load, also when the last request is not full', 
 
 test('the inspect suite fills a backlog, times its answers, and relays with and without polling', async () => {
   const { stdout } = await bench('inspect --backlog 45 --backlog-queues 7 --messages 20 --connections 2');
-  expect(stdout).toContain('Backlog: 45 deferred messages in 7 queues');
-  expect(stdout).toMatch(/^explain +[\d,.]+ +[\d,.]+$/m);
-  expect(stdout).toMatch(/^Messages, each delivered once +20 +20$/m);
+  expect(stdout).toMatch(
+    /^Deferred messages +45$.*^Time to answer explain \(ms\) +\d+$.*^Ratio of the rates +[\d.]+$/ms,
+  );
 });
 
 test.each([

@@ -105,7 +105,7 @@ async function explainQueue(
   };
 }
 
-/** The queue of exactly that name, and if it is a domain, every queue for it or routed to it. The largest come first. */
+/** The queue of exactly that name, and if it is a domain, every queue for it or routed to it. After it, the largest come first. */
 async function findQueues(
   subject: string,
   { reader, census }: AdminServices,
@@ -119,7 +119,7 @@ async function findQueues(
   reader.refresh();
   return Array.from(names, (name): [string, number] => [name, reader.count(name)])
     .filter(([, count]) => count > 0)
-    .sort((a, b) => b[1] - a[1]);
+    .sort((a, b) => Number(b[0] === subject) - Number(a[0] === subject) || b[1] - a[1]);
 }
 
 export async function explain(subject: string, services: AdminServices): Promise<Explanation> {

@@ -62,7 +62,7 @@ export function renderExplanation({
   total_waiting: waiting,
   queues,
 }: Explanation): string {
-  const shown = count > queues.length ? `; these are the ${queues.length} largest` : '';
+  const shown = count > queues.length ? `; ${queues.length} are shown` : '';
   const total =
     count > 1 ? [`${plain(subject)}: ${messages(waiting)} waiting in ${formatNumber(count)} queues${shown}`] : [];
   return [...total, ...queues.map((queue) => describe(queue, Date.parse(now)).join('\n'))].join('\n\n');
