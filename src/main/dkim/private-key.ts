@@ -12,12 +12,13 @@ const ED25519_PKCS8_START = Buffer.from('302e020100300506032b657004220420', 'hex
 const parsedKeys = new WeakMap<Buffer, KeyObject>();
 
 function parse(bytes: Buffer): KeyObject | undefined {
-  const decoded = Buffer.from(bytes.toString('latin1'), 'base64');
+  const text = bytes.toString().trim();
+  const decoded = Buffer.from(text, 'base64');
   const readings: PrivateKeyInput[] = [{ key: bytes, format: 'pem' }];
   for (const key of [bytes, decoded]) {
     readings.push({ key, format: 'der', type: 'pkcs8' }, { key, format: 'der', type: 'pkcs1' });
   }
-  if (/^[A-Za-z\d+/]{43}=\s*$/.test(bytes.toString('latin1'))) {
+  if (/^[A-Za-z\d+/]{43}=$/.test(text)) {
     readings.push({ key: Buffer.concat([ED25519_PKCS8_START, decoded]), format: 'der', type: 'pkcs8' });
   }
   for (const reading of readings) {

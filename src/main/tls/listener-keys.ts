@@ -4,6 +4,7 @@ import type { TlsKeySources } from '../../shared/config/listener-config.js';
 import { readBytes } from '../../shared/config/read-file.js';
 import { describeError, OperatorError } from '../../shared/errors.js';
 import type { Keys } from '../../shared/keys/key-reader.js';
+import { tidyKey } from '../../shared/keys/key-text.js';
 import { selfSignedKeys } from './self-signed.js';
 
 /** PEM, named as `node:tls` expects. */
@@ -20,7 +21,7 @@ export const OLDEST_TLS = 'TLSv1.2';
 async function readSource(sources: TlsKeySources, name: keyof TlsKeySources, keys: Keys): Promise<Buffer | undefined> {
   const source = sources[name];
   if (source === undefined) return undefined;
-  if (typeof source === 'string') return readBytes(source);
+  if (typeof source === 'string') return tidyKey(readBytes(source));
   return keys.read(source, name).catch((error: unknown) => {
     throw new OperatorError(describeError(error));
   });

@@ -5,7 +5,7 @@ import { keySource } from '../keys/key-source.js';
 import { algorithm, dnsName, signatureKeys } from './dkim-config.js';
 import { readDataFile } from './read-file.js';
 import { configError, formatPath, key, layer, nearest, optionalKey, table, validate } from './table.js';
-import { list, named, oneOf, text } from './values.js';
+import { byDomain, list, named, oneOf, text } from './values.js';
 
 export const dkimBaseKeys = {
   additional_signatures: key(list(text), [], 'Names of `signature` tables to apply to every message, in order.'),
@@ -34,7 +34,7 @@ export const dkimExtraKeys = {
 
 const fileSchema = table({
   base: table(layer({ ...signatureKeys, ...dkimBaseKeys })).prefault({}),
-  domain: named(table(layer({ ...signatureKeys, ...dkimDomainKeys }))).prefault({}),
+  domain: byDomain(table(layer({ ...signatureKeys, ...dkimDomainKeys }))).prefault({}),
   signature: named(table(layer({ ...signatureKeys, ...dkimDomainKeys, ...dkimExtraKeys }))).prefault({}),
 });
 const baseSchema = table({ ...signatureKeys, ...dkimBaseKeys });

@@ -1,11 +1,11 @@
 /** Listener domains files: what clients outside `relay_hosts` may send, and which domains receive reports. */
 import { z } from 'zod';
-import { isHostName, normalizeDomain } from '../net/domain.js';
+import { isHostName } from '../net/domain.js';
 import { formatEndpoint } from '../net/endpoint.js';
 import { listenAddress } from './listener-config.js';
 import { readDataFile } from './read-file.js';
 import { configError, key, layer, table, validate } from './table.js';
-import { cidrs, flag, list, named, oneOf, scalar, text } from './values.js';
+import { byDomain, cidrs, flag, list, named, oneOf, scalar, text } from './values.js';
 
 export type ReportHandling = 'Ignore' | 'LogThenDrop' | 'LogThenRelay';
 
@@ -27,6 +27,7 @@ export const listenerDomainKeys = {
 const domainSchema = table(listenerDomainKeys);
 const domainLayer = table(layer(listenerDomainKeys));
 const anyTable = named(z.unknown());
+const domainTables = byDomain(z.unknown());
 const DEFAULTS = domainSchema.parse({});
 
 export type ListenerDomain = z.output<typeof domainSchema>;
@@ -40,14 +41,11 @@ export interface ListenerDomains {
 }
 
 function layOver(domains: Domains, tables: Record<string, unknown>, file: string, path: string[]): void {
-  for (const [typed, keys] of Object.entries(tables)) {
-    const wildcard = typed.startsWith('*.') ? '*.' : '';
-    const domain = normalizeDomain(typed.slice(wildcard.length));
-    if (typed !== '*' && !isHostName(domain)) {
-      throw configError(file, [...path, typed], 'expected a domain, "*.domain" or "*"');
+  for (const [name, keys] of Object.entries(tables)) {
+    if (name !== '*' && !isHostName(name.replace(/^\*\./, ''))) {
+      throw configError(file, [...path, name], 'expected a domain, "*.domain" or "*"');
     }
-    const below = domains.get(wildcard + domain) ?? DEFAULTS;
-    domains.set(wildcard + domain, { ...below, ...validate(domainLayer, keys, file, [...path, typed]) });
+    domains.set(name, { ...(domains.get(name) ?? DEFAULTS), ...validate(domainLayer, keys, file, [...path, name]) });
   }
 }
 
@@ -56,14 +54,14 @@ export function loadListenerDomains(files: readonly string[]): ListenerDomains |
   if (files.length === 0) return undefined;
   const rules: ListenerDomains = { general: new Map(), byListener: new Map() };
   for (const file of files) {
-    const { listener = {}, ...general } = validate(anyTable, readDataFile(file), file);
+    const { listener = {}, ...general } = validate(domainTables, readDataFile(file), file);
     layOver(rules.general, general, file, []);
     for (const [typed, tables] of Object.entries(validate(anyTable, listener, file, ['listener']))) {
       const path = ['listener', typed];
       const { host, port } = validate(listenAddress, typed, file, path);
       const domains = rules.byListener.get(formatEndpoint(host, port)) ?? new Map();
       rules.byListener.set(formatEndpoint(host, port), domains);
-      layOver(domains, validate(anyTable, tables, file, path), file, path);
+      layOver(domains, validate(domainTables, tables, file, path), file, path);
     }
   }
   return rules;

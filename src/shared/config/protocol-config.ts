@@ -2,9 +2,9 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
 import { normalizeDomain } from '../net/domain.js';
-import { type Endpoint, parseEndpoint } from '../net/endpoint.js';
+import { type Endpoint, foldHostCase, parseEndpoint } from '../net/endpoint.js';
 import { table, validate } from './table.js';
-import { duration, flag, integer, list, parsed, scalar, text } from './values.js';
+import { duration, flag, integer, list, parsed, scalar, text, trimmed } from './values.js';
 
 /** One entry of an `mx_list`. The host is a name to look up, an IP address, or the path of a Unix socket. */
 export interface ListedHost extends Endpoint {
@@ -24,8 +24,9 @@ function parseTarget(target: string): Endpoint {
 
 const listedHost = parsed((input: string | { name: string; addr: string }): ListedHost => {
   if (typeof input === 'string') {
-    const endpoint = parseTarget(input.trim());
-    return { ...endpoint, name: endpoint.host, label: input.trim() };
+    const target = trimmed(input);
+    const endpoint = parseTarget(target);
+    return { ...endpoint, name: endpoint.host, label: target.startsWith('/') ? target : foldHostCase(target) };
   }
   const { name, addr } = validate(namedAddress, input, '');
   const endpoint = parseTarget(addr);

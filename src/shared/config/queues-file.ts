@@ -2,23 +2,19 @@ import { dirname } from 'node:path';
 import { z } from 'zod';
 import { describeError } from '../errors.js';
 import { checkMeta } from '../message/meta.js';
-import { normalizeDomain } from '../net/domain.js';
-import { parseEndpoint } from '../net/endpoint.js';
+import { foldHostCase } from '../net/endpoint.js';
 import { allScopes, type QueueRules, type Scope } from '../queues/rules.js';
 import { locateQueueFiles, queueConfigSchema, queueKeys } from './queue-config.js';
 import { readDataFile } from './read-file.js';
 import { configError, formatPath, layer, optionalKey, table, validate } from './table.js';
-import { flag, headerName, list, named, rate, scalar, text } from './values.js';
+import { byDomain, flag, headerName, list, named, rate, scalar, text } from './values.js';
 
 const tenantName = scalar((name) => {
   checkMeta('tenant', name);
   return name;
 });
 
-const routingDomain = scalar((value) => {
-  parseEndpoint(value);
-  return value;
-});
+const routingDomain = scalar(foldHostCase);
 
 export const queuesFileKeys = {
   scheduling_header: optionalKey(
@@ -33,7 +29,7 @@ export const queuesFileKeys = {
 };
 
 const anyTables = named(z.unknown());
-const fileSchema = table({ ...queuesFileKeys, tenant: anyTables.optional(), queue: anyTables.optional() });
+const fileSchema = table({ ...queuesFileKeys, tenant: anyTables.optional(), queue: byDomain(z.unknown()).optional() });
 const sharedKeys = { ...layer(queueKeys), overall_max_message_rate: rate.optional() };
 const queueTable = table({ ...sharedKeys, routing_domain: routingDomain.optional() });
 const tenantTable = table({ ...sharedKeys, require_authz: list(text).optional(), campaigns: anyTables.optional() });
@@ -42,11 +38,6 @@ type TableKeys = z.output<typeof queueTable> & z.output<typeof tenantTable>;
 
 function isTable(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-function domainKey(typed: string): string {
-  const name = typed.trim();
-  return name.startsWith('*.') ? `*.${normalizeDomain(name.slice(2))}` : normalizeDomain(name);
 }
 
 /** Lays one file's tables over those of the files before it. */
@@ -61,7 +52,7 @@ class FileReader {
     const { tenant = {}, queue = {}, ...headers } = validate(fileSchema, readDataFile(this.#file), this.#file);
     Object.assign(rules.headers, headers);
     for (const [name, data] of Object.entries(tenant)) this.#readTenant(rules.tenants, ['tenant', name], data);
-    for (const [name, data] of Object.entries(queue)) this.#readQueue(rules.domains, ['queue', domainKey(name)], data);
+    for (const [name, data] of Object.entries(queue)) this.#readQueue(rules.domains, ['queue', name], data);
   }
 
   #readTenant(tenants: Map<string, Scope>, path: string[], data: unknown): void {

@@ -1,8 +1,10 @@
 /** The one place where a config file becomes data, whichever way an editor saved it. */
 import { readFileSync } from 'node:fs';
-import { type ParseError, parse as parseJsonc, printParseErrorCode } from 'jsonc-parser';
+import { type ParseError, parse as parseJsonc, printParseErrorCode, visit } from 'jsonc-parser';
 import { parse as parseToml, TomlError } from 'smol-toml';
 import { describeError, errorCode, OperatorError } from '../errors.js';
+import { configError } from './table.js';
+import { plainTypography } from './typography.js';
 
 const FILE_FAULTS: Record<string, string> = {
   ENOENT: 'no such file',
@@ -18,7 +20,7 @@ export function readBytes(file: string): Buffer {
   }
 }
 
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   // Without a byte-order mark, UTF-16 shows in the zero half of its first character.
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
@@ -44,6 +46,19 @@ export function parseTomlText(file: string, text: string): unknown {
   }
 }
 
+// The parser would keep the last of two and drop the first in silence. TOML refuses them too.
+function checkForRepeatedKeys(file: string, json: string): void {
+  const open: Set<string>[] = [];
+  visit(json, {
+    onObjectBegin: () => void open.push(new Set()),
+    onObjectEnd: () => void open.pop(),
+    onObjectProperty: (name, _offset, _length, line, _column, path) => {
+      if (open.at(-1)?.has(name)) throw configError(`${file}:${line + 1}`, [...path(), name], 'this key is set twice');
+      open.at(-1)?.add(name);
+    },
+  });
+}
+
 export function parseJsonText(file: string, text: string): unknown {
   // jsonc-parser knows `//` and `/* */`. The `#` comments are blanked first, stepping over those and over strings.
   const json = text.replace(/"(?:[^"\\\n]|\\.)*"|\/\/.*|\/\*[\s\S]*?\*\/|#.*/g, (token) =>
@@ -52,7 +67,10 @@ export function parseJsonText(file: string, text: string): unknown {
   const errors: ParseError[] = [];
   const data: unknown = parseJsonc(json, errors, { allowTrailingComma: true, allowEmptyContent: true });
   const [error] = errors;
-  if (error === undefined) return data ?? {};
+  if (error === undefined) {
+    checkForRepeatedKeys(file, json);
+    return data ?? {};
+  }
   const before = json.slice(0, error.offset).split('\n');
   const place = `${before.length}:${(before.at(-1)?.length ?? 0) + 1}`;
   throw new OperatorError(`${file}:${place}: invalid JSON: ${printParseErrorCode(error.error)}`);
@@ -60,7 +78,7 @@ export function parseJsonText(file: string, text: string): unknown {
 
 /** A name that ends `.toml` is TOML and one that ends `.json` is JSON with comments. Any other is told by its text. */
 export function parseData(file: string, bytes: Buffer): unknown {
-  const text = decodeText(file, bytes);
+  const text = plainTypography(decodeText(file, bytes));
   const isJson =
     !/\.toml$/i.test(file) && (/\.jsonc?$/i.test(file) || /^[{/]/.test(text.replace(/^\s*#.*/gm, '').trim()));
   return isJson ? parseJsonText(file, text) : parseTomlText(file, text);

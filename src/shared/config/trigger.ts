@@ -1,5 +1,5 @@
 import { table, validate } from './table.js';
-import { oneOf, parsed, rate } from './values.js';
+import { choice, oneOf, parsed, rate } from './values.js';
 
 /** So many events within a sliding period. */
 export interface Threshold {
@@ -8,7 +8,7 @@ export interface Threshold {
 }
 
 const immediate = oneOf('Immediate');
-const threshold = table({ Threshold: rate });
+const threshold = choice(table({ Threshold: rate }));
 
 /** `"Immediate"` has no threshold. */
 export const trigger = parsed((input: string | { Threshold: string }): Threshold | undefined => {

@@ -31,6 +31,11 @@ export function parsed<Output, Input = string>(
     });
 }
 
+/** Also drops the zero-width spaces that come along with a paste. */
+export function trimmed(typed: string): string {
+  return typed.replace(/[\u200b\u2060]/g, '').trim();
+}
+
 /** A value that is written as text, or as a bare number or boolean. */
 export function scalar<Output, Input = string>(
   parse: (text: string) => Output,
@@ -40,7 +45,7 @@ export function scalar<Output, Input = string>(
     if (typeof input === 'object' || typeof input === 'function') {
       throw new Error(`expected a single value, not ${input === null ? 'null' : 'a list or table'}`);
     }
-    return parse(String(input).trim());
+    return parse(trimmed(String(input)));
   }, shape);
 }
 
@@ -122,11 +127,16 @@ export const reserve = scalar<Reserve, number | string>((value) => {
   return { percent };
 });
 
-export function oneOf<const Name extends string>(...names: Name[]): Value<Name, Name> {
+/** The one of `names` that was meant, in whatever letter case and with whatever between its words. */
+export function meantName<Name extends string>(typed: string, names: readonly Name[]): Name | undefined {
   const fold = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
+  return names.find((name) => fold(name) === fold(typed));
+}
+
+export function oneOf<const Name extends string>(...names: Name[]): Value<Name, Name> {
   return scalar(
     (value) => {
-      const name = names.find((candidate) => fold(candidate) === fold(value));
+      const name = meantName(value, names);
       if (name === undefined) throw new Error(`"${value}" is not one of ${names.join(', ')}`);
       return name;
     },
@@ -142,7 +152,41 @@ export function list<T extends z.ZodType>(item: T): Value<z.output<T>[], z.input
 
 export const cidrs = list(scalar(parseCidr));
 
+/** Gives each key of a table its usual spelling. Two that then agree are refused, since either could be meant. */
+function respelled<T extends z.ZodType>(type: T, spell: (typed: string) => string): Value<z.output<T>, z.input<T>> {
+  const respell = (input: unknown, context: z.core.$RefinementCtx): unknown => {
+    if (!z.core.util.isPlainObject(input)) return input;
+    const typedAs = new Map<string, string>();
+    for (const typed of Object.keys(input)) {
+      const name = spell(trimmed(typed));
+      const earlier = typedAs.get(name);
+      if (earlier !== undefined) {
+        const message = `this is another spelling of ${JSON.stringify(earlier)}; keep one of the two`;
+        context.issues.push({ code: 'custom', message, input, path: [typed] });
+      }
+      typedAs.set(name, typed);
+    }
+    return Object.fromEntries(Array.from(typedAs, ([name, typed]) => [name, input[typed]]));
+  };
+  return z.preprocess(respell, type) as unknown as Value<z.output<T>, z.input<T>>;
+}
+
 /** A table whose keys the operator chooses. */
-export function named<T extends z.ZodType>(value: T): z.ZodRecord<z.ZodString, T> {
-  return z.record(z.string(), value, 'expected a table');
+export function named<T extends z.ZodType>(
+  value: T,
+  spell = (typed: string): string => typed,
+): Value<Record<string, z.output<T>>, z.input<z.ZodRecord<z.ZodString, T>>> {
+  return respelled(z.record(z.string(), value, 'expected a table'), spell);
+}
+
+/** The same, where the keys are domains, each of which may start with `*.`. They come out normalised. */
+export function byDomain<T extends z.ZodType>(value: T): ReturnType<typeof named<T>> {
+  return named(value, (typed) =>
+    typed.startsWith('*.') ? `*.${normalizeDomain(typed.slice(2))}` : normalizeDomain(typed),
+  );
+}
+
+/** A table whose key names a choice, as in `{ MXSuffix = "..." }`, and is read as `oneOf` reads a value. */
+export function choice<T extends z.ZodObject>(type: T): Value<z.output<T>, z.input<T>> {
+  return respelled(type, (typed) => meantName(typed, Object.keys(type.shape)) ?? typed);
 }

@@ -5,6 +5,7 @@ import type { Clock } from '../time/clock.js';
 import { finishesWithin } from '../time/deadline.js';
 import { formatDuration } from '../time/duration.js';
 import type { KeySource } from './key-source.js';
+import { tidyKey } from './key-text.js';
 import { readVaultKey } from './vault.js';
 
 const CACHED_KEYS = 10_000;
@@ -46,7 +47,7 @@ export class KeyReader implements Keys {
       if (!(await finishesWithin(this.#clock, READ_TIMEOUT_MS, bytes))) {
         throw new Error(`no answer within ${formatDuration(READ_TIMEOUT_MS)}`);
       }
-      return { value: await bytes, expiresAtMs: this.#clock.monotonic() + KEY_TTL_MS };
+      return { value: tidyKey(await bytes), expiresAtMs: this.#clock.monotonic() + KEY_TTL_MS };
     } catch (error) {
       abandon.abort();
       return { value: new Error(describeError(error)), expiresAtMs: this.#clock.monotonic() + FAILURE_TTL_MS };

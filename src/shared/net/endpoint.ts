@@ -22,6 +22,11 @@ export function parseEndpoint(input: string): Endpoint {
   return { host, port };
 }
 
+/** Checks an endpoint and lowers the case of a host name, so that one host makes one queue and one site. */
+export function foldHostCase(text: string): string {
+  return isIP(parseEndpoint(text).host) ? text : text.toLowerCase();
+}
+
 export function formatEndpoint(host: string, port: number | undefined): string {
   if (port === undefined) return host;
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { type PathConfig, pathKeys } from '../config/path-config.js';
 import { formatPath, key, layer, optionalKey, table, validate } from '../config/table.js';
-import { flag, limit, list, named, rate, text } from '../config/values.js';
+import { byDomain, choice, flag, limit, list, named, rate, text } from '../config/values.js';
 import { OperatorError } from '../errors.js';
 import { normalizeDomain } from '../net/domain.js';
 import { type FileOrigin, type Layer, layerFrom } from './layer.js';
@@ -28,7 +28,7 @@ export interface ShapingFile {
   data: unknown;
 }
 
-const match = table({ DomainSuffix: text.optional(), MXSuffix: text.optional(), HostName: text.optional() })
+const match = choice(table({ DomainSuffix: text.optional(), MXSuffix: text.optional(), HostName: text.optional() }))
   .refine((tests) => Object.keys(tests).length === 1, 'expected one of DomainSuffix, MXSuffix and HostName')
   .transform((tests): Match => {
     const [test, written] = Object.entries(tests)[0] as [Match['test'], string];
@@ -78,11 +78,10 @@ class BlockReader {
     return { ...this.#block('provider', name, path, keys), matches };
   }
 
-  domain(written: string, data: unknown): Block {
-    const name = normalizeDomain(written.trim());
-    const { mx_rollup: rollsUp, ...keys } = this.#domainKeys(written, data);
-    if (name === 'default') return this.#block('default', name, [written], keys);
-    return this.#block(rollsUp ? 'site' : 'domain', name, [written], keys);
+  domain(name: string, data: unknown): Block {
+    const { mx_rollup: rollsUp, ...keys } = this.#domainKeys(name, data);
+    if (name === 'default') return this.#block('default', name, [name], keys);
+    return this.#block(rollsUp ? 'site' : 'domain', name, [name], keys);
   }
 
   #domainKeys(name: string, data: unknown): z.output<typeof domainSchema> {
@@ -131,7 +130,7 @@ class BlockReader {
 
 export function readBlocks(file: ShapingFile, locate: Locate): Block[] {
   const reader = new BlockReader(file, locate);
-  return Object.entries(validate(tables, file.data, file.name)).flatMap(([name, data]) => {
+  return Object.entries(validate(byDomain(z.unknown()), file.data, file.name)).flatMap(([name, data]) => {
     if (name !== 'provider') return reader.domain(name, data);
     const providers = Object.entries(validate(tables, data, file.name, [name]));
     return providers.map(([provider, keys]) => reader.provider(provider, keys));

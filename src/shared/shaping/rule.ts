@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import { type PathConfig, pathKeys } from '../config/path-config.js';
 import { configError, formatPath, key, layer, optionalKey, table, unknownKey, validate } from '../config/table.js';
 import { type Threshold, trigger } from '../config/trigger.js';
-import { flag, list, oneOf, parsed, text, timeout } from '../config/values.js';
+import { choice, flag, list, oneOf, parsed, text, timeout } from '../config/values.js';
 import type { RuleReference } from '../controls/controls.js';
 import { digest } from './digest.js';
 import { compilePattern } from './regex.js';
@@ -58,7 +58,7 @@ export const ruleKeys = {
 
 const ruleSchema = table(ruleKeys);
 const assignment = table({ name: text, value: required }).optional();
-const settingAction = table({ SetConfig: assignment, SetDomainConfig: assignment }).refine(
+const settingAction = choice(table({ SetConfig: assignment, SetDomainConfig: assignment })).refine(
   (action) => Object.keys(action).length === 1,
   'expected either SetConfig or SetDomainConfig',
 );

@@ -2,6 +2,7 @@
 import type { PathConfig } from '../../shared/config/path-config.js';
 import { describeError } from '../../shared/errors.js';
 import type { Keys } from '../../shared/keys/key-reader.js';
+import { withoutFinalNewline } from '../../shared/keys/key-text.js';
 import { formatResponse, joinLines } from '../../shared/smtp/response.js';
 import { HIDDEN } from '../../shared/trace/events.js';
 import type { Secured } from '../net/network.js';
@@ -20,7 +21,8 @@ export interface PlainLogin {
 export async function loadLogin(config: PathConfig, keys: Keys): Promise<PlainLogin | undefined> {
   const { smtp_auth_plain_username: username, smtp_auth_plain_password: source } = config;
   if (username === undefined) return undefined;
-  const password = source === undefined ? Buffer.alloc(0) : await keys.read(source, 'smtp_auth_plain_password');
+  const password =
+    source === undefined ? Buffer.alloc(0) : withoutFinalNewline(await keys.read(source, 'smtp_auth_plain_password'));
   const token = Buffer.concat([Buffer.from(`\0${username}\0`), password]).toString('base64');
   return { token, password: password.toString().trim() };
 }

@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import type { SourceConfig } from '../../shared/config/source-config.js';
 import type { Resolver } from '../../shared/dns/resolver.js';
 import type { Keys } from '../../shared/keys/key-reader.js';
+import { withoutFinalNewline } from '../../shared/keys/key-text.js';
 import type { Dial } from '../net/network.js';
 import type { Login } from './socks5.js';
 
@@ -27,6 +28,6 @@ export async function planProxy(source: SourceConfig, resolver: Resolver, keys: 
   const login =
     username === undefined || password === undefined
       ? undefined
-      : { username, password: await keys.read(password, 'socks5_proxy_password') };
+      : { username, password: withoutFinalNewline(await keys.read(password, 'socks5_proxy_password')) };
   return { protocol: 'socks5', servers, sendsFrom: source.socks5_proxy_source_address, login };
 }

@@ -4,6 +4,7 @@ import { Agent as SecureAgent } from 'node:https';
 import type { WebhookConfig } from '../../shared/config/log-config.js';
 import { describeError, errorCode } from '../../shared/errors.js';
 import type { KeySource } from '../../shared/keys/key-source.js';
+import { withoutFinalNewline } from '../../shared/keys/key-text.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { HOOK_META } from '../../shared/records/log-hook.js';
 import { type Place, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
@@ -133,10 +134,9 @@ class WebhookLink implements Link {
     return headers;
   }
 
-  // An editor ends a file with a newline, which is no part of the key.
   async #key(source: KeySource, setting: string): Promise<Buffer> {
-    const text = (await this.#ports.keys.read(source, setting)).toString('latin1').replace(/\r?\n$/, '');
-    if (text === '') throw new Error(`${setting}: it is empty`);
-    return Buffer.from(text, 'latin1');
+    const key = withoutFinalNewline(await this.#ports.keys.read(source, setting));
+    if (key.length === 0) throw new Error(`${setting}: it is empty`);
+    return key;
   }
 }
