@@ -28,7 +28,7 @@ async function timeAnswers(admin: AdminClient, { queues }: BacklogShape, { signa
 
 async function run(shape: BacklogShape, comparison: Comparison): Promise<TrialResult> {
   const { runs, warmUp, measured, patienceMs, signal, watchRun } = comparison;
-  const ledger = new Ledger(warmUp.messages + 2 * runs * measured.messages);
+  const ledger = new Ledger(2 * warmUp.messages + 2 * runs * measured.messages);
   const show = watchRun('inspect');
   const findings = await withCleanup(async (defer): Promise<Finding[]> => {
     const { pid, smtpPort, admin } = await (await setUp(PATIENT_RELAY, ledger, comparison, defer)).start(defer);
@@ -47,6 +47,7 @@ async function run(shape: BacklogShape, comparison: Comparison): Promise<TrialRe
     const load = { port: smtpPort, shape: PATIENT_RELAY.load, ledger, limit: measured, patienceMs, signal, onTick };
     await relay({ ...load, limit: warmUp });
     const paths = await inspectionPaths(admin);
+    await whilePolling(admin, paths, [], relay({ ...load, limit: warmUp }));
     const answersMs: number[] = [];
     const rates = await alternate(
       runs,

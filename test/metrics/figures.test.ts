@@ -9,8 +9,7 @@ import { summarizeProviders } from '../../src/main/metrics/provider-summary.js';
 import { queueFamilies } from '../../src/main/metrics/queue-families.js';
 import { ThreadLoad } from '../../src/main/metrics/thread-load.js';
 import { Counters, CounterTotals, createCounterTable, HISTOGRAM } from '../../src/shared/metrics/counters.js';
-import { ringDepth } from '../../src/shared/metrics/ring-depth.js';
-import { createRing, RingReader, RingWriter } from '../../src/shared/threads/ring.js';
+import { createRing, RingReader, RingWriter, ringDepth } from '../../src/shared/threads/ring.js';
 import { times } from '../support/mail.js';
 
 const accepted = (count: number) => ({ accepted: count, delivered: 0, deferred: 0, bounced: 0 });

@@ -1,6 +1,6 @@
 /** The metrics of the server's own parts: threads, rings, the spool, DNS and DKIM. */
 import { COUNTER, type CounterName, HISTOGRAM, type HistogramName } from '../../shared/metrics/counters.js';
-import { ringDepth } from '../../shared/metrics/ring-depth.js';
+import { ringDepth } from '../../shared/threads/ring.js';
 import type { EgressCensus } from '../admin/census.js';
 import type { AdminServices } from '../api/services.js';
 import { counter, type Family, gauge, histogram, type Series } from './family.js';

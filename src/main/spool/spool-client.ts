@@ -6,11 +6,10 @@ import type { Diagnostics } from '../../shared/diagnostics.js';
 import { OperatorError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { Counters, HISTOGRAM } from '../../shared/metrics/counters.js';
-import { ringDepth } from '../../shared/metrics/ring-depth.js';
 import { writeEntry } from '../../shared/spool/entry-format.js';
 import type { Note } from '../../shared/spool/note.js';
 import { RECEIPT, REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
-import { createRing, RingReader, RingWriter } from '../../shared/threads/ring.js';
+import { createRing, RingReader, RingWriter, ringDepth } from '../../shared/threads/ring.js';
 
 const MIB = 1024 * 1024;
 const DEADLINE_CHECK_MS = 250;

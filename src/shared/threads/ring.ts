@@ -19,6 +19,14 @@ export function createRing(capacity: number): SharedArrayBuffer {
   return new SharedArrayBuffer(CONTROL_BYTES + capacity);
 }
 
+/** The bytes that were published and are not yet dealt with. Any thread may ask. */
+export function ringDepth(ring: SharedArrayBuffer): number {
+  const control = new Int32Array(ring, 0, READ + 1);
+  // In this order, the reader cannot seem to be ahead of the writer.
+  const read = Atomics.load(control, READ);
+  return (Atomics.load(control, WRITTEN) - read) | 0;
+}
+
 function padded(size: number): number {
   return (HEADER_BYTES + size + 7) & ~7;
 }
