@@ -10,7 +10,7 @@ import { SharedLimiter } from '../shared/limits/shared-limiter.js';
 import { Counters, createCounterTable } from '../shared/metrics/counters.js';
 import { Live } from '../shared/policy/live.js';
 import { RecordFormatter } from '../shared/records/record.js';
-import { type Database, openDatabase } from '../shared/spool/database.js';
+import { type Database, openForReading } from '../shared/spool/database.js';
 import { SpoolReader } from '../shared/spool/reader.js';
 import { systemClock } from '../shared/time/clock.js';
 import { finishesWithin } from '../shared/time/deadline.js';
@@ -103,7 +103,7 @@ export class Server {
     const traffic = new TrafficControl({ live, resolver, shards, diagnostics });
     this.#traffic = traffic;
     const signing = new Signing(this.pool, live.keys, this.#counters, diagnostics);
-    this.#database = openDatabase(config.spool.path);
+    this.#database = openForReading(config.spool.path);
     const reader = new SpoolReader(this.#database);
     await this.#log.open({ live, nodeId, spool: this.#spool, reader, signing, diagnostics });
     const formatter = new RecordFormatter(nodeId, live, { readData: (...what) => reader.readNewData(...what) });

@@ -107,7 +107,7 @@ test('a commit that fails halfway stores nothing', () => {
 test('a damaged entry is noticed, and can be set aside with its body kept', () => {
   const entry = newEntry('a.test', 1000);
   store('body', entry);
-  database.putSync(idKey(TABLE.entries, entry.id), Buffer.from(encode(entry)).fill(0, 80, 82));
+  database.put(idKey(TABLE.entries, entry.id), Buffer.from(encode(entry)).fill(0, 80, 82));
   expect(reader.entry(entry.id)).toBeUndefined();
   tables.commit(() => tables.setAside('a.test', 1000, entry.id));
   expect(reader.queueNames(undefined, 10)).toEqual([]);
@@ -116,6 +116,6 @@ test('a damaged entry is noticed, and can be set aside with its body kept', () =
 
 test('a spool keeps its node id, and a newer format is refused', () => {
   expect(identify(database, directory)).toBe(identify(database, directory));
-  database.putSync(nameKey(TABLE.info, 'format'), Buffer.from('2'));
+  database.put(nameKey(TABLE.info, 'format'), Buffer.from('2'));
   expect(() => identify(database, directory)).toThrow('it has format 2 and this version reads format 1');
 });

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { openDatabase } from '../../shared/spool/database.js';
+import { openForReading } from '../../shared/spool/database.js';
 import type { SpoolSpaceView } from './views.js';
 
 const HEADER_PAGES = 2;
@@ -16,7 +16,7 @@ function pagesOf(tree: TreeStats): number {
 }
 
 export async function measureSpool(directory: string): Promise<SpoolSpaceView> {
-  const database = openDatabase(directory);
+  const database = openForReading(directory);
   try {
     const stats = database.getStats() as TreeStats & { pageSize: number; free: TreeStats };
     const { size } = statSync(join(directory, 'data.mdb'));

@@ -8,7 +8,7 @@ import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
 import { Counters } from '../../shared/metrics/counters.js';
 import { Live } from '../../shared/policy/live.js';
 import { containStrayErrors } from '../../shared/policy/stray-errors.js';
-import { openDatabase } from '../../shared/spool/database.js';
+import { openForReading } from '../../shared/spool/database.js';
 import type { ShardCall, ShardEvent, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
 import { fetchPage } from '../net/https-page.js';
@@ -19,7 +19,7 @@ import { Shard } from './shard.js';
 
 const setup = workerData as ShardSetup;
 const diagnostics = createDiagnostics(`shard-${setup.index}`, setup.config.logLevel);
-const store = new RingStore(openDatabase(setup.config.spool.path), setup, clock);
+const store = new RingStore(openForReading(setup.config.spool.path), setup, clock);
 const limiter = new SharedLimiter(setup.limits, setup.index, clock);
 const dns = new DnsClient(setup.config.dns);
 const counters = new Counters(setup.counterTable, setup.index);
