@@ -124,6 +124,13 @@ describe('8-bit mail', () => {
     expect(await world().outcome('zoë@no-utf8.test')).toMatch(/^Bounce 554 5\.6\.7 .*SMTPUTF8/);
   });
 
+  test("the same holds for a sender's local part, while a sender's domain goes as ASCII", async () => {
+    const peer = await world().domain('plain-sender.test', { extensions: [] });
+    expect(await world().outcome('a@plain-sender.test', { from: 'zoë@app.test' })).toMatch(/^Bounce 554 5\.6\.7 /);
+    expect(await world().outcome('b@plain-sender.test', { from: 'news@bücher.test' })).toMatch(/^Delivery /);
+    expect(peer.messages.map(({ from }) => from)).toEqual(['news@xn--bcher-kva.test']);
+  });
+
   test('an internationalised domain alone goes as ASCII', async () => {
     const peer = await world().domain('xn--bcher-kva.test', { extensions: [] });
     const [id] = await world().server.send({ to: 'ada@bücher.test' });

@@ -9,7 +9,8 @@ import { loadDkimRules } from '../../src/shared/config/dkim-file.js';
 import { signersFor } from '../../src/shared/dkim/rules.js';
 import { createDkimApi } from '../../src/shared/policy/dkim.js';
 import { hashBody } from '../../src/workers/dkim/body-hash.js';
-import { bodyHash, ED25519_KEY, pem, RSA_KEY } from '../support/dkim.js';
+import { cover, signatureHeader } from '../../src/workers/dkim/signature.js';
+import { bodyHash, ED25519_KEY, pem, RSA_KEY, verifiedSignatures } from '../support/dkim.js';
 import { temporaryFolder } from '../support/lifetime.js';
 
 function load(files: Record<string, string>) {
@@ -31,6 +32,28 @@ test('any body hashes as the RFC says', () => {
     expect([...hashes.values()]).toEqual([bodyHash(body, 'simple'), bodyHash(body, 'relaxed')]);
   };
   fc.assert(fc.property(fc.array(piece, { maxLength: 40, size: 'max' }), agrees), { numRuns: 3000 });
+});
+
+test('a signature is folded only between tags, after a colon in h= and inside b=, whatever the lengths', () => {
+  const word = (most: number) => fc.integer({ min: 1, max: most }).map((length) => 'x'.repeat(length));
+  const isLegal = (selector: string, label: string, names: string[], form: string): void => {
+    const headers = ['From', ...names];
+    const style = { algo: 'ed25519', selector, headers, header_canonicalization: form, body_canonicalization: form };
+    const fields = headers.map((name) => ({ name, raw: `${name}: value\r\n` }));
+    const signer = { domain: `${label}.test`, style, key: ED25519_KEY };
+    const header = signatureHeader(signer, cover(fields, style), bodyHash('', form.toLowerCase()), 0);
+    const [tags = '', signature] = header.split('\r\n\tb=');
+    expect(tags).not.toMatch(/[^;:]\r\n|\r\n(?!\t\S)/);
+    expect(signature).toMatch(/^[\w+/=]+(\r\n\t[\w+/=]+)*\r\n$/);
+    expect(header).not.toMatch(/.{79}/);
+    const signed = Buffer.from(`${header}${fields.map(({ raw }) => raw).join('')}\r\n`);
+    expect(verifiedSignatures(signed)).toMatchObject([{ s: selector, d: signer.domain }]);
+  };
+  const names = fc.array(word(60), { maxLength: 60, size: 'max' });
+  fc.assert(fc.property(word(63), word(63), names, fc.constantFrom('Simple', 'Relaxed'), isLegal), {
+    seed: 1,
+    numRuns: 200,
+  });
 });
 
 test.each([

@@ -11,6 +11,7 @@ import {
   type Tags,
   verifiedSignatures,
 } from '../support/dkim.js';
+import { inject, injection } from '../support/inject.js';
 import { shared } from '../support/lifetime.js';
 import { addresses, message } from '../support/mail.js';
 import { waitFor } from '../support/wait.js';
@@ -37,7 +38,7 @@ describe('every algorithm and canonicalisation', () => {
   const world = shared(() =>
     World.start({
       shards: 1,
-      listeners: [{}, { invalid_line_endings: 'Allow' }],
+      listeners: [{}, { invalid_line_endings: 'Allow' }, { line_length_hard_limit: 2000 }],
       config: { dkim: ['dkim.toml'] },
       files: { ...KEYS, 'dkim.toml': stringify(everyKindOfSignature((algo) => `${algo}.key`)) },
     }),
@@ -52,6 +53,17 @@ describe('every algorithm and canonicalisation', () => {
     const data = await relay(world(), AWKWARD_MESSAGES['mixed line ends'], 1);
     expect(data.toString()).not.toMatch(/\r(?!\n)|(?<!\r)\n/);
     expect(verifiedSignatures(data)).toHaveLength(8);
+  });
+
+  test('a header line of 1,500 bytes is refused, and verifies where it is allowed or injected', async () => {
+    const data = `From: news@app.test\r\nSubject: ${'word '.repeat(298)}.\r\n\r\nHello.\r\n`;
+    expect((await offer(world(), data)).reply).toMatch(/^500 /);
+    expect(verifiedSignatures(await relay(world(), data, 2))).toHaveLength(8);
+    const content = { from: { email: 'news@app.test' }, subject: 'word '.repeat(300), text_body: 'x'.repeat(1500) };
+    await inject(world().server, injection(['injected@example.test'], { content }));
+    const injected = (await world().peer.waitForMessage('injected@example.test')).data;
+    expect(String(injected)).not.toMatch(/.{999}/);
+    expect(verifiedSignatures(injected)).toHaveLength(8);
   });
 
   test('messages that are signed together each get their own signatures', async () => {

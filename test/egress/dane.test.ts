@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { explainedDeferral } from '../explain/deferral.js';
 import {
   issuedCertificate,
   privateAuthority,
@@ -98,4 +99,17 @@ test('an mx_list is subject to DANE only if it is treated as secure', async () =
   await signedDomain('relay', { tls: trustedCertificate('mx.relay.test') }, WRONG);
   expect(await world().outcome('ada@plain-list.test')).toMatch(DELIVERED);
   expect(await world().outcome('ada@secure-list.test')).toMatch(MISMATCH);
+});
+
+test.for<[string, Script, ZoneEntry['TLSA']]>([
+  ['mismatch', { tls: own }, WRONG],
+  ['lookup', {}, 'SERVFAIL'],
+  ['unusable', {}, [tlsaFor(authority, '1 1 1')]],
+])('explain names enable_dane for mail that it holds up: %s', async ([name, script, records]) => {
+  await signedDomain(`explained-${name}`, script, records);
+  expect(await explainedDeferral(world(), `explained-${name}.test`)).toMatchObject({
+    cause: 'tls',
+    limit: { name: 'enable_dane', value: 'true' },
+    origin: expect.stringMatching(/shaping\.toml \[default\]$/),
+  });
 });

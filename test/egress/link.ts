@@ -13,18 +13,25 @@ import { SmtpProtocol } from '../../src/workers/smtp/smtp-protocol.js';
 import { ClientTracer } from '../../src/workers/trace/client-tracer.js';
 import type { Peer } from '../support/peer.js';
 
-/** Opens a link to the peers, as `mx.test`, and closes it again. No name has any record. */
-export async function openLink(peers: Peer[], { path = {}, source = {} } = {}) {
-  const query = async () => ({ exists: false, ttlMs: 0, records: [] });
+const NO_NAME = { exists: false, ttlMs: 0, records: [] };
+
+/** Opens a link to the peers, as `mx.test`, and closes it again. Every lookup gets `answer`. */
+export async function openLink(
+  peers: Peer[],
+  { path = {}, source = {}, route = {}, answer = NO_NAME, stsPolicy } = {},
+) {
+  const query = async () => answer;
   const network = { connect: (dial, listener) => new SocketWire(dial, listener), query };
   const mx_list = peers.map(({ address, port }) => ({ name: 'mx.test', addr: `${address}:${port}` }));
+  const { protocol } = queueConfigSchema.parse({ protocol: { smtp: { mx_list, ...route } } });
   const faults: string[] = [];
   const refusals: string[] = [];
   const watchers = { tracer: new ClientTracer(clock, () => {}), diagnostics: { debug: () => {} } };
   const link = new SmtpProtocol({
     ports: { ...watchers, clock, network, keys: new KeyReader(clock, async () => undefined, {}), random: Math.random },
     resolver: new Resolver(network, clock, 0),
-    destination: listDestination(queueConfigSchema.parse({ protocol: { smtp: { mx_list } } }).protocol.mx_list, false),
+    destination: listDestination(protocol.mx_list, protocol.treat_mx_list_as_secure),
+    stsPolicy,
     source: sourceConfigSchema.parse(source),
     config: pathConfigSchema.parse({ prohibited_hosts: [], ...path }),
     brokenTls: new ExpiringCache(1, clock.monotonic),

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { explainedDeferral } from '../explain/deferral.js';
 import { selfSignedCertificate, trustedCertificate } from '../support/certificates.js';
 import { shared } from '../support/lifetime.js';
 import type { Script } from '../support/peer.js';
@@ -92,4 +93,17 @@ test.for([
   publish(`${name}.test`, FORBIDDING);
   host().certificates[`mta-sts.${name}.test`] = certificate;
   expect(await world().outcome(`ada@${name}.test`)).toMatch(/^Delivery /);
+});
+
+test.for([
+  ['unverified', 'mx.explained-unverified.test'],
+  ['unlisted', 'mx.elsewhere.test'],
+])('explain names enable_mta_sts for a host that is %s', async ([name, pattern]) => {
+  const domain = `explained-${name}.test`;
+  await world().domain(domain, { tls: selfSignedCertificate(`mx.${domain}`) });
+  publish(domain, policyText('enforce', pattern));
+  expect(await explainedDeferral(world(), domain)).toMatchObject({
+    cause: 'tls',
+    limit: { name: 'enable_mta_sts', value: 'true' },
+  });
 });

@@ -201,6 +201,15 @@ test('a failing lookup names the resolvers', async () => {
   });
 });
 
+test('so does an MX without an address', async () => {
+  world().dns.zone['hollow.test'] = { MX: ['mx.hollow.test'] };
+  await world().server.send({ to: 'a@hollow.test' });
+  expect(await explained('hollow.test', 'dns', ({ last_reply }) => last_reply)).toMatchObject({
+    limit: { name: 'dns.servers' },
+    last_reply: { text: expect.stringContaining("MX didn't resolve to any hosts") },
+  });
+});
+
 test('TLS that a peer lacks names the key that demands it', async () => {
   await world().domain('strict.test');
   await world().server.send({ to: 'a@strict.test' });

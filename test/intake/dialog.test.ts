@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { describeBothListeners } from '../support/listeners.js';
 
@@ -124,6 +125,14 @@ describeBothListeners([{}], ({ world, connect }) => {
       C: RCPT TO:<ada@exa mple.test>
       S: 501 5.1.3 *
     `));
+
+  test('a punycode domain stays punycode, and so needs no SMTPUTF8 of the next host', async () => {
+    const domain = `${randomUUID()}.xn--bcher-kva.test`;
+    const [from, to] = ['news@xn--mnchen-3ya.test', `ada@${domain}`];
+    const peer = await world().domain(domain, { extensions: [] });
+    await (await connect().greet()).send({ from, to });
+    expect((await peer.waitForMessage(to)).from).toBe(from);
+  });
 
   test('a recipient domain cannot carry the queue name syntax for a route', () =>
     afterEhlo(`

@@ -1,12 +1,25 @@
 // Loaded into every thread of a server by `faults.ts`, so that the server itself needs no test hooks.
 const fs = require('node:fs');
 const { syncBuiltinESMExports } = require('node:module');
+const { join } = require('node:path');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { BroadcastChannel, isMainThread, workerData } = require('node:worker_threads');
 
 const realStatfs = fs.statfsSync;
 fs.statfsSync = (path) => {
   const disk = realStatfs(path);
   return fs.existsSync(`${path}/../disk-is-full`) ? { ...disk, bfree: 0, bavail: 0 } : disk;
+};
+
+const realOpen = fs.promises.open;
+fs.promises.open = async (path, ...rest) => {
+  const file = await realOpen(path, ...rest);
+  const realSync = file.datasync.bind(file);
+  file.datasync = async () => {
+    while (fs.existsSync(join(String(path), '../../log-disk-is-stalled'))) await sleep(20);
+    return realSync();
+  };
+  return file;
 };
 syncBuiltinESMExports();
 

@@ -13,9 +13,18 @@ export function crashShards(server: Server): void {
   server.process.signal('SIGUSR2');
 }
 
-/** The disk reports no free space, until the returned function is called. */
-export function fillDisk(server: Server): () => void {
-  const flag = join(server.folder, 'disk-is-full');
+function raiseFlag(server: Server, name: string): () => void {
+  const flag = join(server.folder, name);
   writeFileSync(flag, '');
   return () => rmSync(flag);
+}
+
+/** The disk reports no free space, until the returned function is called. */
+export function fillDisk(server: Server): () => void {
+  return raiseFlag(server, 'disk-is-full');
+}
+
+/** No sync of a log segment ends, until the returned function is called. */
+export function stallLogDisk(server: Server): () => void {
+  return raiseFlag(server, 'log-disk-is-stalled');
 }
