@@ -1,11 +1,9 @@
 /** Checks a message's lines and puts them right. One pass finds all that intake and delivery need to know. */
+
 import { isAscii } from 'node:buffer';
+import { CR, DOT, LF } from '../../shared/ascii.js';
 import type { SmtpListenerConfig } from '../../shared/config/listener-config.js';
 import { Refusal } from './refusal.js';
-
-const CR = 13;
-const LF = 10;
-const DOT = 46;
 
 export interface Content {
   data: Buffer;

@@ -1,6 +1,7 @@
 import { chmodSync, closeSync, ftruncateSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { join } from 'node:path';
+import { LF } from '../../shared/ascii.js';
 import { errorCode } from '../../shared/errors.js';
 import { endOfWholeFrames, startsWithFrame } from './zstd.js';
 
@@ -8,7 +9,6 @@ const SEGMENT_NAME = /^\d{8}-\d{6}\./;
 const TIME_LENGTH = 'YYYYMMDD-HHMMSS.mmm'.length;
 const TAIL_BYTES = 4 * 1024 * 1024;
 const WRITE_BITS = 0o222;
-const LF = 10;
 
 function segmentName(atMs: number, ending: string): string {
   return `${new Date(atMs).toISOString().replace(/[-:Z]/g, '').replace('T', '-')}${ending}`;

@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { LF } from '../../shared/ascii.js';
 import type { LogConfig } from '../../shared/config/log-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
@@ -10,7 +11,6 @@ import type { Compress } from './zstd.js';
 const RETRY_MS = 1000;
 // Compression blocks the thread, and a torn frame must be found again in a file's tail.
 const MOST_FRAME_BYTES = 1024 * 1024;
-const LF = 10;
 
 export interface SeriesName {
   directory: string;

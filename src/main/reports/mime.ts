@@ -1,4 +1,5 @@
 /** As much of MIME as a report needs. Anyone can send one, so each step is linear and bounded. */
+import { CR, LF } from '../../shared/ascii.js';
 import { headerEnd, parseFields } from '../../shared/message/headers.js';
 
 /** Values by lower-case name. */
@@ -19,7 +20,6 @@ const LONGEST_BOUNDARY = 200;
 const MOST_PARTS = 16;
 /** Of a part's content. The rest is not read. */
 const MOST_CONTENT_BYTES = 256 * 1024;
-const LF = 10;
 
 /** `section` is Latin-1, a character to a byte. */
 export function readFields(section: string): Fields {
@@ -75,7 +75,7 @@ export function childrenOf(part: Part): Part[] {
     const start = body.indexOf(LF, after) + 1;
     if (start === 0 || body.toString('latin1', after, after + 2) === '--') break;
     at = find(start - 1);
-    children.push(readPart(body.subarray(start, body[at - 1] === 13 ? at - 1 : at), MOST_PART_HEADER_BYTES));
+    children.push(readPart(body.subarray(start, body[at - 1] === CR ? at - 1 : at), MOST_PART_HEADER_BYTES));
   }
   return children;
 }

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { CR, LF } from '../../shared/ascii.js';
 import type { Maybe } from '../../shared/maybe.js';
 import { NO_BYTES } from '../../shared/message/entry.js';
 import { DataEndFinder, END_MARK_BYTES } from './data-end.js';
@@ -7,8 +8,6 @@ import { MessageBuffer } from './message-buffer.js';
 import { endsSession, type Reply } from './reply.js';
 import type { Session } from './session.js';
 
-const CR = 13;
-const LF = 10;
 const MOST_UNREAD_BYTES = 64 * 1024;
 const CLOSE_TIMEOUT_MS = 5000;
 

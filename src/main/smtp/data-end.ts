@@ -1,5 +1,6 @@
+import { CR } from '../../shared/ascii.js';
+
 const END = Buffer.from('\r\n.\r\n');
-const CR = 13;
 
 /** The dot and CRLF that follow the message's last line. */
 export const END_MARK_BYTES = 3;

@@ -1,4 +1,5 @@
 import { isAscii } from 'node:buffer';
+import { DOT } from '../ascii.js';
 import type { DkimSigner } from '../dkim/signer.js';
 import { isMailbox } from './address.js';
 import type { Entry } from './entry.js';
@@ -141,7 +142,7 @@ export class Draft {
     entry.head = length >= entry.head.length ? bytes : Buffer.concat([bytes, entry.head.subarray(length)]);
     entry.size += bytes.length - length;
     entry.is8bit ||= !isAscii(bytes);
-    entry.hasDotLines ||= bytes[0] === 0x2e || bytes.includes('\n.');
+    entry.hasDotLines ||= bytes[0] === DOT || bytes.includes('\n.');
   }
 }
 

@@ -1,4 +1,5 @@
 /** Header fields as text. They are held as Latin-1, a character to a byte, so that untouched ones keep their bytes. */
+import { CR, LF } from '../ascii.js';
 import { isAsciiText } from '../net/domain.js';
 
 export interface Field {
@@ -8,8 +9,6 @@ export interface Field {
   raw: string;
 }
 
-const LF = 10;
-const CR = 13;
 const FOLD_AT = 78;
 const LONGEST_LINE = 998;
 

@@ -1,11 +1,8 @@
 /** Body canonicalisation and hashing, for bodies whose every line end is CRLF. */
-import { createHash } from 'node:crypto';
-import type { Canonicalization } from '../../shared/dkim/signer.js';
 
-const TAB = 9;
-const LF = 10;
-const CR = 13;
-const SPACE = 32;
+import { createHash } from 'node:crypto';
+import { CR, LF, SPACE, TAB } from '../../shared/ascii.js';
+import type { Canonicalization } from '../../shared/dkim/signer.js';
 
 function hasZeroByte(word: number): boolean {
   return ((word - 0x01010101) & ~word & 0x80808080) !== 0;

@@ -1,12 +1,10 @@
+import { CR, DOT, LF } from '../../shared/ascii.js';
 import { BufferPool } from '../../shared/collections/buffer-pool.js';
 import type { Entry } from '../../shared/message/entry.js';
 
 /** A message is read and sent a piece at a time, so a thousand slow peers do not hold a thousand large bodies. */
 const PIECE_BYTES = 250 * 1024;
 
-const CR = 13;
-const LF = 10;
-const DOT = 46;
 const END = Buffer.from('\r\n.\r\n');
 
 const pool = new BufferPool();

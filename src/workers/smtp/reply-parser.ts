@@ -1,3 +1,5 @@
+import { CR } from '../../shared/ascii.js';
+
 export interface Reply {
   code: number;
   lines: string[];
@@ -20,7 +22,7 @@ export class ReplyParser {
     const text = this.#rest + bytes.toString('latin1');
     let start = 0;
     for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', start)) {
-      this.#addLine(text.slice(start, text.charCodeAt(end - 1) === 13 ? end - 1 : end), onReply);
+      this.#addLine(text.slice(start, text.charCodeAt(end - 1) === CR ? end - 1 : end), onReply);
       start = end + 1;
     }
     this.#rest = text.slice(start);
