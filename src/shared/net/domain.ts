@@ -4,9 +4,16 @@ export function isAsciiText(text: string): boolean {
   return !/[\u0080-\uffff]/.test(text);
 }
 
+// domainToASCII reads a URL's host, so it would drop or decode these and pass what is left as the domain.
+const URL_SYNTAX = /[\p{Cc} /?#\\%]/u;
+
+function toPunycode(domain: string): string {
+  return URL_SYNTAX.test(domain) ? domain : domainToASCII(domain) || domain;
+}
+
 /** The form in which domains are compared and looked up: lower case, punycode, no trailing dot. */
 export function normalizeDomain(domain: string): string {
-  const ascii = isAsciiText(domain) ? domain.toLowerCase() : domainToASCII(domain) || domain;
+  const ascii = isAsciiText(domain) ? domain.toLowerCase() : toPunycode(domain);
   return ascii.length > 1 && ascii.endsWith('.') ? ascii.slice(0, -1) : ascii;
 }
 
