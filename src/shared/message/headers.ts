@@ -58,7 +58,8 @@ export function makeField(name: string, value: string): Field {
   const bytes = isAsciiText(text) ? text : Buffer.from(text).toString('latin1');
   if (bytes.length <= FOLD_AT) return { name, raw: `${bytes}\r\n` };
   const lines: string[] = [];
-  for (const word of bytes.split(/(?<! )(?= )/)) {
+  // Each word takes all the white space before it, since a line of nothing else may pass for the end of the header.
+  for (const word of bytes.split(/(?<![ \t])(?=\t* )/)) {
     const line = lines.at(-1);
     if (line === undefined || (line.length + word.length > FOLD_AT && line.includes(' '))) lines.push(word);
     else lines[lines.length - 1] = line + word;
