@@ -1,8 +1,10 @@
 /** Serves the routes of the admin API and the console: guards them, checks their input and encodes their answers. */
+
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
 import { validate } from '../../shared/config/table.js';
 import { describeError } from '../../shared/errors.js';
+import { parseJson } from '../../shared/json.js';
 import { openApiRoute } from '../api/openapi-route.js';
 import type { Route } from '../api/route.js';
 import { allRoutes } from '../api/routes.js';
@@ -25,8 +27,9 @@ async function readJson({ body, headers, routeOptions }: FastifyRequest): Promis
   const bytes = await decodeBody(body, headers['content-encoding'], routeOptions.bodyLimit);
   try {
     // Unlike `toString`, this drops a byte-order mark.
-    return JSON.parse(new TextDecoder().decode(bytes));
+    return parseJson(new TextDecoder().decode(bytes));
   } catch (error) {
+    if (error instanceof RangeError) throw new HttpError(422, error.message);
     throw new HttpError(400, `the request is not valid JSON: ${describeError(error)}`);
   }
 }

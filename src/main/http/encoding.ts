@@ -1,4 +1,5 @@
 /** gzip and deflate for requests and answers. zlib does the work off the main thread. */
+
 import { pipeline, Readable, type Transform } from 'node:stream';
 import { promisify } from 'node:util';
 import {
@@ -13,6 +14,7 @@ import {
 } from 'node:zlib';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { describeError } from '../../shared/errors.js';
+import { readAtMost } from '../../shared/net/read-body.js';
 import { HttpError } from './errors.js';
 
 const SMALLEST_COMPRESSED = 4096;
@@ -37,19 +39,12 @@ export async function decodeBody(bytes: Buffer, contentEncoding: string | undefi
   const encoding = contentEncoding?.toLowerCase() ?? 'identity';
   if (encoding === 'identity') return bytes;
   const inflater = inflaterFor(encoding, bytes).end(bytes);
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of inflater) {
-      size += chunk.length;
-      if (size > limit) break;
-      chunks.push(chunk);
-    }
-  } catch (error) {
+  const body = await readAtMost(inflater, limit).catch((error: unknown) => {
     throw new HttpError(400, `the request is not valid ${encoding}: ${describeError(error)}`);
-  }
-  if (size > limit) throw new HttpError(413, `the request expands to more than request_body_limit, ${limit} bytes`);
-  return Buffer.concat(chunks);
+  });
+  if (body === undefined)
+    throw new HttpError(413, `the request expands to more than request_body_limit, ${limit} bytes`);
+  return body;
 }
 
 function acceptedEncoding(header = ''): keyof typeof ENCODERS | undefined {

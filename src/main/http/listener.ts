@@ -15,6 +15,7 @@ import { addAdminRoutes } from './admin-routes.js';
 import { AdminToken } from './admin-token.js';
 import { authenticateAdmin, authenticateSender, type Guard } from './authenticate.js';
 import { checkBrowser, GUARD_HEADERS } from './browser-guard.js';
+import { limitConnections } from './connection-limit.js';
 import { addInjectRoute } from './inject-route.js';
 
 const REQUEST_TIMEOUT_MS = 60_000;
@@ -50,6 +51,7 @@ export class HttpListener {
       reply.headers(GUARD_HEADERS);
       done();
     });
+    limitConnections(app, () => live.config.http_listener.max_connections);
     app.setNotFoundHandler(({ method, url }, reply) =>
       refuse(reply, 404, `there is no route ${method} ${url.split('?')[0]}`),
     );

@@ -1,13 +1,18 @@
 /** Reads an injection request, within the byte budget and the limits on its size. */
+
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Config } from '../../shared/config/load.js';
 import { validate } from '../../shared/config/table.js';
 import { describeError } from '../../shared/errors.js';
-import { type InjectRequest, requestSchema, structuredContent } from '../../shared/inject/request.js';
+import { type InjectRequest, recipientSchema, requestSchema, structuredContent } from '../../shared/inject/request.js';
+import { parseJson } from '../../shared/json.js';
 import { inflaterFor } from '../http/encoding.js';
 import { HttpError } from '../http/errors.js';
 import type { Allowance } from './allowance.js';
+
+const MOST_VALUES = 2_000_000;
+const MOST_FIELD_VALUES = 10_000;
 
 async function collect(stream: Readable, limit: number, limitName: string, allowance: Allowance): Promise<Buffer> {
   const chunks: Buffer[] = [];
@@ -37,14 +42,31 @@ export async function readText(http: IncomingMessage, config: Config, allowance:
   }
 }
 
+function countValues(value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 0;
+  return Object.values(value).reduce((sum: number, member) => sum + 1 + countValues(member), 0);
+}
+
+// zod lists every fault, at some hundred bytes each, so it is never given more than a few thousand values at once.
+function checkRequest(data: unknown): InjectRequest {
+  const given = Object(data) as Record<string, unknown>;
+  for (const name of ['content', 'trace_headers']) {
+    if (countValues(given[name]) > MOST_FIELD_VALUES)
+      throw new Error(`${name}: has more than ${MOST_FIELD_VALUES} values`);
+  }
+  const listed: unknown[] | undefined = Array.isArray(given.recipients) ? given.recipients : undefined;
+  const request = validate(requestSchema, listed === undefined ? data : { ...given, recipients: [] }, '');
+  const { content } = request;
+  return {
+    ...request,
+    recipients: (listed ?? []).map((item, index) => validate(recipientSchema, item, '', ['recipients', index])),
+    content: typeof content === 'string' ? content : validate(structuredContent, content, '', ['content']),
+  };
+}
+
 export function parseRequest(text: string): InjectRequest {
   try {
-    const request = validate(requestSchema, JSON.parse(text), '');
-    const { content } = request;
-    return {
-      ...request,
-      content: typeof content === 'string' ? content : validate(structuredContent, content, '', ['content']),
-    };
+    return checkRequest(parseJson(text, MOST_VALUES));
   } catch (error) {
     if (error instanceof SyntaxError) throw new HttpError(400, `the request is not valid JSON: ${error.message}`);
     throw new HttpError(422, describeError(error));

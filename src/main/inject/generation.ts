@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { httpHostname } from '../../shared/config/access.js';
+import { smtpListenerSchema } from '../../shared/config/listener-config.js';
 import type { Config } from '../../shared/config/load.js';
 import type { Composed, ComposeOutput, InjectRequest, Recipient } from '../../shared/inject/request.js';
 import { domainOf } from '../../shared/message/address.js';
@@ -9,7 +10,7 @@ import { renderPlace } from '../../shared/records/record.js';
 import { joinLines } from '../../shared/smtp/response.js';
 import type { Note } from '../../shared/spool/note.js';
 import { HttpError } from '../http/errors.js';
-import { checkContent } from '../intake/content.js';
+import { type ContentLimits, checkContent } from '../intake/content.js';
 import type { Intake } from '../intake/intake.js';
 import { Refusal } from '../intake/refusal.js';
 import type { Origin, Submission } from '../intake/submission.js';
@@ -21,7 +22,8 @@ import type { Composer } from './composer.js';
 
 const BATCH_MESSAGES = 256;
 const BATCH_BYTES = 4 * 1024 * 1024;
-const LINE_LIMITS = { line_length_hard_limit: 998, invalid_line_endings: 'Fix', max_received_headers: 100 } as const;
+/** For all but its size, an injected message is held to an SMTP listener's defaults. */
+const CONTENT_LIMITS = smtpListenerSchema.parse({});
 
 export interface Caller extends AuthInfo {
   localAddress: string;
@@ -62,6 +64,7 @@ export class Generation {
   readonly #services: GenerationServices;
   readonly #job: Job;
   readonly #origin: Omit<Origin, 'meta'>;
+  readonly #limits: ContentLimits;
   #fault: string | undefined;
   #largestBatchBytes = 0;
 
@@ -79,6 +82,7 @@ export class Generation {
     this.progress = progress;
     this.#services = services;
     this.#job = job;
+    this.#limits = { ...CONTENT_LIMITS, max_message_size: injection.max_message_size };
     this.#origin = {
       hostname,
       place: renderPlace({ peer: { name: '', addr: peerAddress }, sessionId: randomUUID() }),
@@ -170,9 +174,8 @@ export class Generation {
   /** Resolves when the intake has refused the message, or has it ready for the spool. */
   #admit(recipient: Recipient, message: Composed): Refusal | Promise<Held | Refusal> {
     if (typeof message !== 'string') return new Refusal(550, `5.6.0 ${message.error}`);
-    const { request, config } = this.#job;
-    const limits = { ...LINE_LIMITS, max_message_size: config.injection.max_message_size };
-    const content = checkContent(Buffer.from(message), false, limits);
+    const { request } = this.#job;
+    const content = checkContent(Buffer.from(message), false, this.#limits);
     if (content instanceof Refusal) return content;
     return new Promise((resolve) => {
       const submission: Submission = {

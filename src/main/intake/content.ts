@@ -1,9 +1,12 @@
 /** Checks a message's lines and puts them right. One pass finds all that intake and delivery need to know. */
 
 import { isAscii } from 'node:buffer';
-import { CR, DOT, LF } from '../../shared/ascii.js';
+import { CR, DOT, LF, SPACE, TAB } from '../../shared/ascii.js';
 import type { SmtpListenerConfig } from '../../shared/config/listener-config.js';
+import { headerEnd } from '../../shared/message/headers.js';
 import { Refusal } from './refusal.js';
+
+const LF_DOT = Buffer.of(LF, DOT);
 
 export interface Content {
   data: Buffer;
@@ -15,7 +18,12 @@ export interface Content {
 
 export type ContentLimits = Pick<
   SmtpListenerConfig,
-  'max_message_size' | 'line_length_hard_limit' | 'invalid_line_endings' | 'max_received_headers'
+  | 'max_message_size'
+  | 'line_length_hard_limit'
+  | 'invalid_line_endings'
+  | 'max_received_headers'
+  | 'max_header_size'
+  | 'max_header_fields'
 >;
 
 interface Survey {
@@ -23,10 +31,19 @@ interface Survey {
   hasBareEndings: boolean;
   hasDotLines: boolean;
   receivedHeaders: number;
+  headerFields: number;
+  headerBytes: number;
 }
 
 function survey(data: Buffer): Survey {
-  const result: Survey = { longestLine: 0, hasBareEndings: false, hasDotLines: false, receivedHeaders: 0 };
+  const result: Survey = {
+    longestLine: 0,
+    hasBareEndings: false,
+    hasDotLines: false,
+    receivedHeaders: 0,
+    headerFields: 0,
+    headerBytes: 0,
+  };
   let isHeader = true;
   let nextCr = -1;
   let nextLf = -1;
@@ -44,8 +61,11 @@ function survey(data: Buffer): Survey {
     if (end - start > result.longestLine) result.longestLine = end - start;
     if (first === DOT) result.hasDotLines = true;
     if (end === start) isHeader = false;
-    if (isHeader && (first | 0x20) === 0x72 && /^received:/i.test(data.toString('latin1', start, start + 9))) {
-      result.receivedHeaders++;
+    if (isHeader) {
+      result.headerBytes = Math.min(end + (isCrlf ? 2 : 1), data.length);
+      if (first !== SPACE && first !== TAB) result.headerFields++;
+      if ((first | 0x20) === 0x72 && /^received:/i.test(data.toString('latin1', start, start + 9)))
+        result.receivedHeaders++;
     }
     start = end + (isCrlf ? 2 : 1);
   }
@@ -54,15 +74,30 @@ function survey(data: Buffer): Survey {
 
 /** RFC 5321 §4.5.2. Clients that end lines with a bare LF double the dots after those too. */
 function unstuff(data: Buffer): Buffer {
-  return rewrite(data, (text) => text.replace(/(^|\r\n)\.|(\n)\.(?=\.)/g, '$1$2'));
+  const result = Buffer.allocUnsafe(data.length);
+  let size = 0;
+  let start = Number(data[0] === DOT);
+  for (let lf = data.indexOf(LF_DOT); lf >= 0; lf = data.indexOf(LF_DOT, lf + 2)) {
+    if (data[lf - 1] !== CR && data[lf + 2] !== DOT) continue;
+    size += data.copy(result, size, start, lf + 1);
+    start = lf + 2;
+  }
+  return result.subarray(0, size + data.copy(result, size, start));
 }
 
-function rewrite(data: Buffer, change: (text: string) => string): Buffer {
-  return Buffer.from(change(data.toString('latin1')), 'latin1');
-}
-
+// A regular expression would take seconds, and hundreds of megabytes, over a message of nothing but line ends.
 export function withCrlf(data: Buffer): Buffer {
-  return rewrite(data, (text) => text.replace(/\r(?!\n)|(?<!\r)\n/g, '\r\n'));
+  const result = Buffer.allocUnsafe(2 * data.length);
+  let size = 0;
+  for (let at = 0; at < data.length; at++) {
+    const byte = data[at] as number;
+    if (byte === CR || byte === LF) {
+      result[size++] = CR;
+      result[size++] = LF;
+      if (byte === CR && data[at + 1] === LF) at++;
+    } else result[size++] = byte;
+  }
+  return result.subarray(0, size);
 }
 
 export function tooBig(): Refusal {
@@ -87,6 +122,13 @@ export function checkContent(received: Buffer, isStuffed: boolean, limits: Conte
     return new Refusal(554, '5.4.6 too many Received headers; the message seems to be in a loop');
   }
   const hasBareEndings = lines.hasBareEndings && limits.invalid_line_endings === 'Allow';
+  // To those who read the header later, a bare CR that is kept does not end it.
+  if ((hasBareEndings ? headerEnd(data) : lines.headerBytes) > limits.max_header_size) {
+    return new Refusal(552, `5.3.4 the header section is larger than ${limits.max_header_size} bytes`);
+  }
+  if (lines.headerFields > limits.max_header_fields) {
+    return new Refusal(552, `5.3.4 the header section has more than ${limits.max_header_fields} fields`);
+  }
   if (lines.hasBareEndings && !hasBareEndings) data = withCrlf(data);
   return { data, is8bit: !isAscii(data), hasDotLines: lines.hasDotLines, hasBareEndings };
 }

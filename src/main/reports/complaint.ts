@@ -1,4 +1,5 @@
 /** Complaints in the Abuse Reporting Format (RFC 5965). */
+import { parseJson } from '../../shared/json.js';
 import { bareAddress, readDate, typedValue } from './fields.js';
 import { contentOf, type Part, readFields, readPart } from './mime.js';
 
@@ -19,7 +20,7 @@ function supplementalTrace(original: Buffer): object | null {
       const text = Buffer.from(value, 'base64').toString();
       if (!text.startsWith('{') || !text.includes(TRACE_MARKER)) continue;
       try {
-        const { [TRACE_MARKER]: marker, ...trace } = JSON.parse(text) as Record<string, unknown>;
+        const { [TRACE_MARKER]: marker, ...trace } = parseJson(text) as Record<string, unknown>;
         if (marker === '\\_/') return trace;
       } catch {
         // Feedback loops redact headers, and another may still be whole.

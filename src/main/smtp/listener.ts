@@ -13,6 +13,7 @@ import { readProxyHeader } from './proxy-header.js';
 import type { Reply } from './reply.js';
 import { type Backend, prepareServices, type Service } from './services.js';
 import { Session } from './session.js';
+import { variantsOf } from './variants.js';
 
 interface Connection {
   /** Ends the session politely. */
@@ -28,6 +29,17 @@ export interface ListenerFigures extends Tally {
   connectionsDenied: number;
 }
 
+const IGNORED_KEYS = [
+  ['deferred_queue', 'the policy always runs before the 250'],
+  ['deferred_spool', 'every message is synced before its 250'],
+] as const;
+
+function noticesFor(config: SmtpListenerConfig): string[] {
+  const variants = variantsOf(config);
+  const set = IGNORED_KEYS.filter(([name]) => variants.some((variant) => variant[name]));
+  return set.map(([name, why]) => `${name} has no effect: ${why}`);
+}
+
 function turnAway(socket: Socket, { wire }: Reply): void {
   const close = (): void => void socket.destroy();
   socket.on('error', close).end(wire, close);
@@ -40,6 +52,7 @@ export class SmtpListener {
   readonly #connections = new Set<Connection>();
   readonly #tally = { received: 0, rejections: 0, connectionsTaken: 0, connectionsDenied: 0 };
   #name = '';
+  #notices: string[] = [];
   #listen!: ListenAddress;
   #serviceAt!: Service['at'];
   #onEmpty: (() => void) | undefined;
@@ -64,6 +77,7 @@ export class SmtpListener {
     const serviceAt = await prepareServices(config, next.config.hostname, next.keys, this.#backend);
     return (): void => {
       this.#listen = config.listen;
+      this.#notices = noticesFor(config);
       this.#serviceAt = serviceAt;
     };
   }
@@ -71,6 +85,7 @@ export class SmtpListener {
   async listen(diagnostics: Diagnostics): Promise<void> {
     await listenOn(this.#server, this.#listen);
     this.#name = formatEndpoint(this.address.host, this.address.port);
+    for (const notice of this.#notices) diagnostics.warn({ listener: this.#name }, notice);
     this.#server.on('error', (error) => diagnostics.error(`cannot accept an SMTP connection: ${error.message}`));
   }
 

@@ -10,7 +10,7 @@ export interface PathCommand {
 }
 
 // Also takes what real clients send: a space after the colon, no angle brackets, and a source route to ignore.
-const PATH = /^ *(?:<(?:@[^:<>\s]+:)?((?:"(?:[^"\\]|\\.)*")?[^<>\s"]*)>|([^<>\s]+))(?: +(.*))?$/;
+const PATH = /^ *(?:<(?:@[^:<>\s]+:)?((?:"(?:[^"\\]|\\.)*")?[^<>\s"]*)>|([^<>\s]+))(?: +(?! )(.*))?$/;
 const MAIL_PARAMETER = /^(?:SIZE=\d{1,20}|BODY=(?:7BIT|8BITMIME)|SMTPUTF8|AUTH=.*)$/;
 
 /** `keyword` is `FROM:` or `TO:`. Returns undefined if the syntax is wrong; the address itself is not checked. */

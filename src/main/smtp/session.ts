@@ -20,6 +20,8 @@ const SENDER_OK = reply(250, '2.1.0 OK');
 const RECIPIENT_OK = reply(250, '2.1.5 OK');
 const START_DATA = reply(354, 'Send the message, and end it with CRLF.CRLF');
 const MOST_UNKNOWN_COMMANDS = 20;
+// Each is a log record. It is generous because a pipelining client gets one for every RCPT after a refused MAIL.
+const MOST_REFUSALS = 10_000;
 
 function readExtensions(returned: unknown): string[] | undefined {
   if (returned === undefined || returned === null) return undefined;
@@ -38,6 +40,8 @@ export class Session {
   #recipients: string[] = [];
   #recipientsSoFar = 0;
   #unknownCommands = 0;
+  /** Permanent ones, since a message was last accepted. */
+  #refusals = 0;
   /** The command being answered, for the record of a rejection. */
   #command: string | null = null;
 
@@ -130,6 +134,7 @@ export class Session {
     intake.submit(submission, (result) => {
       if (result instanceof Refusal) return finish(this.refuse(result.code, result.text));
       if (this.trace.isOn) this.trace.accepted(submission, result);
+      this.#refusals = 0;
       finish(accepted(result.map(({ id }) => id)));
     });
   }
@@ -152,6 +157,9 @@ export class Session {
 
   /** Logs a rejection, and returns its reply. */
   refuse(code: number, text: string, recipients: string[] = this.#recipients, command = this.#command): Reply {
+    if (code >= 500 && ++this.#refusals > MOST_REFUSALS) {
+      return this.refuse(421, `4.7.0 ${this.service.hostname} too many errors`, recipients, command);
+    }
     const answer = reply(code, text);
     const { place, meta } = this.#caller;
     const envelope = { sender: this.#sender ?? '', recipients, meta: meta.toString() };

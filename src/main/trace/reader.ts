@@ -3,6 +3,7 @@ import type { WebSocket } from 'ws';
 import type { z } from 'zod';
 import { validate } from '../../shared/config/table.js';
 import { describeError } from '../../shared/errors.js';
+import { parseJson } from '../../shared/json.js';
 import { diagnostic, formatEvent } from '../../shared/trace/events.js';
 import { createBacklog } from '../../shared/trace/outbox.js';
 import type { Batch } from '../../shared/trace/protocol.js';
@@ -37,7 +38,7 @@ export class Reader {
       clearTimeout(timer);
       if (socket.readyState !== socket.OPEN) return;
       try {
-        attach(validate(schema, JSON.parse(data.toString()), ''));
+        attach(validate(schema, parseJson(data.toString()), ''));
       } catch (error) {
         this.end(CLOSE_CODES.refused, `the filter is not valid: ${describeError(error)}`);
       }

@@ -66,6 +66,8 @@ const sessionKeys = {
   max_message_size: key(size(256 * 2 ** 20), '20 MiB', 'A larger message gets 552. At most 256 MiB.'),
   max_recipients_per_message: key(integer(1), 1024, 'Further recipients get 452.'),
   max_messages_per_connection: key(integer(1), 10000, 'Counts recipients. The client must then reconnect.'),
+  max_header_size: key(size(), '256 KiB', 'A message with a larger header section gets 552.'),
+  max_header_fields: key(integer(1), 2000, 'A message with more header fields gets 552.'),
   max_received_headers: key(integer(1), 100, 'A message that already has this many is taken to be looping.'),
   line_length_hard_limit: key(integer(1), 998, 'A longer command or message line gets 500. CRLF is not counted.'),
   invalid_line_endings: key(
@@ -92,8 +94,8 @@ const sessionKeys = {
     'Connections start with a PROXY header, version 1 or 2. Set it under `peer`.',
   ),
   meta: key(metaValues, {}, 'Values to put in the meta of each connection.'),
-  deferred_queue: optionalKey(flag, 'Ignored: the policy runs before the 250.'),
-  deferred_spool: optionalKey(flag, 'Ignored: every message is synced before its 250.'),
+  deferred_queue: optionalKey(flag, 'Ignored, with a warning: the policy always runs before the 250.'),
+  deferred_spool: optionalKey(flag, 'Ignored, with a warning: every message is synced before its 250.'),
   data_buffer_size: optionalKey(size(), 'Ignored.'),
 };
 
@@ -150,6 +152,7 @@ export const httpListenerKeys = {
   use_tls: key(flag, false, 'Speak HTTPS in place of HTTP.'),
   tls_certificate: optionalKey(keySource, 'PEM, as a key source. By default, a self-signed one.'),
   tls_private_key: optionalKey(keySource, 'Its private key, likewise.'),
+  max_connections: key(integer(1), 8192, 'While more are open, requests get 503.'),
   request_body_limit: key(size(), '2 MiB', 'A larger request gets 413.'),
 };
 

@@ -19,7 +19,7 @@ const values = z
   .refine((object) => isShallow(object), `is nested more than ${DEEPEST} deep`)
   .nullish();
 const mailbox = table({ email: z.string(), name: optionalText });
-const recipient = table({ ...mailbox.shape, substitutions: values, metadata: values });
+export const recipientSchema = table({ ...mailbox.shape, substitutions: values, metadata: values });
 
 const attachment = table({
   data: z.string(),
@@ -46,7 +46,7 @@ export const structuredContent = table({
 /** `content` is checked apart, since a union would hide which of its fields is wrong. */
 export const requestSchema = table({
   envelope_sender: z.string().refine((address) => address === '' || isMailbox(address), 'this is not a mail address'),
-  recipients: z.array(recipient),
+  recipients: z.array(recipientSchema),
   content: z.union([z.string(), z.looseObject({})], 'expected a whole message as a string, or an object'),
   substitutions: values,
   template_dialect: z.enum(['Jinja', 'Handlebars', 'Static']).default('Jinja'),
@@ -56,7 +56,7 @@ export const requestSchema = table({
 });
 
 export type Mailbox = z.output<typeof mailbox>;
-export type Recipient = z.output<typeof recipient>;
+export type Recipient = z.output<typeof recipientSchema>;
 export type Attachment = z.output<typeof attachment>;
 export type StructuredContent = z.output<typeof structuredContent>;
 export type InjectRequest = Omit<z.output<typeof requestSchema>, 'content'> & { content: string | StructuredContent };

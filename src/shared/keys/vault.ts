@@ -1,5 +1,9 @@
 import { errorCode } from '../errors.js';
+import { parseJson } from '../json.js';
+import { readAtMost } from '../net/read-body.js';
 import type { VaultKey } from './key-source.js';
+
+const LONGEST_ANSWER_BYTES = 2 ** 20;
 
 interface Secret {
   data?: { data?: Record<string, unknown> };
@@ -24,7 +28,14 @@ export async function readVaultKey(key: VaultKey, env: NodeJS.ProcessEnv, signal
     withoutSecrets,
   );
   if (!reply.ok) throw new Error(`${name} could not be read: status ${reply.status}`);
-  const secret = (await reply.json().catch(withoutSecrets)) as Secret | null;
+  const body = await readAtMost(reply.body, LONGEST_ANSWER_BYTES).catch(withoutSecrets);
+  if (body === undefined) throw new Error(`${name} is longer than ${LONGEST_ANSWER_BYTES} bytes`);
+  let secret: Secret | null;
+  try {
+    secret = parseJson(new TextDecoder().decode(body)) as Secret | null;
+  } catch (error) {
+    return withoutSecrets(error as Error);
+  }
   const value = secret?.data?.data?.[key.vault_key];
   if (typeof value !== 'string') throw new Error(`${name} has no text field "${key.vault_key}"`);
   return value;

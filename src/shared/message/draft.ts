@@ -7,6 +7,9 @@ import { type Field, fieldValue, headerEnd, parseFields } from './headers.js';
 import { type Meta, queueNameFor, readMeta, writeMeta } from './meta.js';
 import { parseScheduling } from './scheduling.js';
 
+// It is stored with each recipient's entry.
+const LONGEST_SCHEDULING = 1024;
+
 /**
  * A message being changed. It works on a copy of the entry, so a failure halfway leaves the original as it was,
  * and it never rewrites the stored body: changed bytes go into the entry's head.
@@ -64,6 +67,8 @@ export class Draft {
 
   /** Takes JSON, or nothing to clear the constraints. */
   setScheduling(json: string): void {
+    if (json.length > LONGEST_SCHEDULING)
+      throw new Error(`the schedule is longer than ${LONGEST_SCHEDULING} characters`);
     this.entry.expiresAtMs = json === '' ? undefined : parseScheduling(json).expiresAtMs;
     this.entry.scheduling = json;
   }

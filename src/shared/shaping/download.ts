@@ -1,5 +1,6 @@
 import { unescape as decodePercents } from 'node:querystring';
 import { describeError, errorCode, OperatorError } from '../errors.js';
+import { readAtMost } from '../net/read-body.js';
 import { formatDuration } from '../time/duration.js';
 
 const LARGEST_DOWNLOAD_MIB = 16;
@@ -27,14 +28,9 @@ async function get(url: URL, signal: AbortSignal): Promise<Buffer> {
     await response.body?.cancel();
     throw new OperatorError(`the server answered ${response.status}`);
   }
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of response.body ?? []) {
-    size += chunk.length;
-    if (size > LARGEST_DOWNLOAD_MIB * 2 ** 20) throw new OperatorError(`it is larger than ${LARGEST_DOWNLOAD_MIB} MiB`);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+  const body = await readAtMost(response.body, LARGEST_DOWNLOAD_MIB * 2 ** 20);
+  if (body === undefined) throw new OperatorError(`it is larger than ${LARGEST_DOWNLOAD_MIB} MiB`);
+  return body;
 }
 
 /** Rejects with a line that is safe to show. */

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { get } from 'node:https';
+import { readAtMost } from '../../shared/net/read-body.js';
 import { defaultContext } from '../tls/context.js';
 import type { Page, PageRequest } from './network.js';
 
@@ -12,11 +13,8 @@ export async function fetchPage({ address, hostName, path, timeoutMs, mostBytes 
   request.on('error', () => {});
   try {
     const [reply] = (await once(request, 'response')) as [IncomingMessage];
-    let body = Buffer.alloc(0);
-    for await (const chunk of reply) {
-      body = Buffer.concat([body, chunk]);
-      if (body.length > mostBytes) throw new Error(`it is longer than ${mostBytes} bytes`);
-    }
+    const body = await readAtMost(reply, mostBytes);
+    if (body === undefined) throw new Error(`it is longer than ${mostBytes} bytes`);
     // A body without a stated length ends with its connection, even when we cut that.
     signal.throwIfAborted();
     return { status: reply.statusCode ?? 0, contentType: reply.headers['content-type'] ?? '', body: body.toString() };

@@ -8,6 +8,9 @@ import type { Place } from '../../shared/records/record.js';
 import { response } from '../../shared/smtp/response.js';
 import type { Failure } from '../ready/protocol.js';
 
+// One DNS reply can hold thousands, and each that does not answer costs a time-out.
+const MOST_ADDRESSES_PER_HOST = 64;
+
 export interface Candidate extends MailHost {
   address: string;
   /** The lookup that gave the address. */
@@ -33,7 +36,7 @@ export function planHosts(
   }
   const all = destination.hosts.flatMap((host, index) => {
     const lookup = found[index] as Addresses;
-    return lookup.addresses.map((address) => ({ ...host, address, lookup }));
+    return lookup.addresses.slice(0, MOST_ADDRESSES_PER_HOST).map((address) => ({ ...host, address, lookup }));
   });
   const prohibited = all.find(({ address }) => cidrsContain(config.prohibited_hosts, address));
   if (prohibited !== undefined) {

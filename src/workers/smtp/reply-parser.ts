@@ -26,7 +26,8 @@ export class ReplyParser {
       start = end + 1;
     }
     this.#rest = text.slice(start);
-    this.#checkSize(this.#rest.length);
+    // A CR at the end may be half of a line end, which does not count.
+    this.#checkSize(this.#rest.length - Number(this.#rest.endsWith('\r')));
   }
 
   #addLine(line: string, onReply: (reply: Reply) => void): void {

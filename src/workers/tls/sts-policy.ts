@@ -36,14 +36,13 @@ export function parsePolicy(body: string): PublishedPolicy {
   return { mode, patterns, maxAgeMs: 1000 * Math.min(Number(maxAge), LONGEST_MAX_AGE_S) };
 }
 
-// RFC 8461 §4.1: the star stands for exactly one label.
-function matchesPattern(host: string, pattern: string): boolean {
-  if (!pattern.startsWith('*.')) return host === normalizeDomain(pattern);
-  const dot = host.indexOf('.');
-  return dot > 0 && host.slice(dot + 1) === normalizeDomain(pattern.slice(2));
-}
-
 export function applyPolicy({ mode, patterns }: PublishedPolicy, hosts: readonly string[]): StsPolicy | undefined {
   if (mode !== 'enforce') return mode === 'testing' ? { mode } : undefined;
-  return { mode, hosts: hosts.filter((host) => patterns.some((pattern) => matchesPattern(host, pattern))) };
+  const allowed = new Set(
+    patterns.map((pattern) =>
+      pattern.startsWith('*.') ? `*.${normalizeDomain(pattern.slice(2))}` : normalizeDomain(pattern),
+    ),
+  );
+  // RFC 8461 §4.1: the star stands for exactly one label.
+  return { mode, hosts: hosts.filter((host) => allowed.has(host) || allowed.has(host.replace(/^[^.]+(?=\.)/, '*'))) };
 }

@@ -1,6 +1,9 @@
 import { type Agent, type OutgoingHttpHeaders, request } from 'node:http';
 import { errorCode } from '../../shared/errors.js';
 
+// A short body is read to its end so that the connection can be used again.
+const LONGEST_BODY_BYTES = 64 * 1024;
+
 export interface Post {
   url: URL;
   /** An HTTPS agent for an HTTPS URL. */
@@ -23,7 +26,12 @@ export function post(what: Post): Promise<PostAnswer> {
     const outgoing = request(url, { method: 'POST', agent, headers, signal }, (incoming) => {
       isAnswered = true;
       const answer = { status: incoming.statusCode ?? 0, retryAfter: incoming.headers['retry-after'] };
-      incoming.once('close', () => resolve(answer)).resume();
+      let size = 0;
+      incoming.once('close', () => resolve(answer));
+      incoming.on('data', (chunk: Buffer) => {
+        size += chunk.length;
+        if (size > LONGEST_BODY_BYTES) incoming.destroy();
+      });
     });
     outgoing.on('error', (error) => {
       if (isAnswered) return;
