@@ -1,12 +1,12 @@
 import { mkdirSync, readFileSync, rmdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { FakeClock, START_MS } from '../../bench/simulation/fake-clock.js';
 import { ControlStore } from '../../src/main/controls/control-store.js';
 import { type Controls, NO_CONTROLS } from '../../src/shared/controls/controls.js';
 import { bounceFor, overridesFor, readySuspensionFor, suspensionFor } from '../../src/shared/controls/lookup.js';
 import { parseCidr } from '../../src/shared/net/cidr.js';
 import { newFolder } from '../shaping/files.js';
-import { FakeClock, START_MS } from '../simulation/fake-clock.js';
 
 const HOUR = 3_600_000;
 const byRule = (hash = 'h') => ({ rule: { hash, file: 'a.toml', block: 'default' } });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { FakeClock, START_MS } from '../../bench/simulation/fake-clock.js';
 import { RuleEngine } from '../../src/workers/automation/rule-engine.js';
 import { destinationOf, load } from '../shaping/files.js';
-import { FakeClock, START_MS } from '../simulation/fake-clock.js';
 import { record, rule } from './records.js';
 
 const MINUTE = 60_000;

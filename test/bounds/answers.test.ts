@@ -3,6 +3,7 @@
 import { Agent, createServer, get as getPlain } from 'node:http';
 import { get } from 'node:https';
 import { describe, expect, test, vi } from 'vitest';
+import { FakeClock } from '../../bench/simulation/fake-clock.js';
 import { parseReport } from '../../src/main/reports/report.js';
 import { dnsKeys } from '../../src/shared/config/server-config.js';
 import { table } from '../../src/shared/config/table.js';
@@ -14,7 +15,6 @@ import { fetchPage } from '../../src/workers/net/https-page.js';
 import { planHosts } from '../../src/workers/smtp/host-plan.js';
 import { post } from '../../src/workers/webhook/post.js';
 import { complaintAbout, multipartReport, STATUS } from '../reports/samples.js';
-import { FakeClock } from '../simulation/fake-clock.js';
 import { listen } from '../support/listen.js';
 import { times } from '../support/mail.js';
 

@@ -2,11 +2,11 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { FakeClock } from '../../bench/simulation/fake-clock.js';
 import { locatePathFiles } from '../../src/shared/config/path-config.js';
 import { validate } from '../../src/shared/config/table.js';
 import { KeyReader } from '../../src/shared/keys/key-reader.js';
 import { keySource } from '../../src/shared/keys/key-source.js';
-import { FakeClock } from '../simulation/fake-clock.js';
 import { shared, temporaryFolder } from '../support/lifetime.js';
 import { listen } from '../support/listen.js';
 

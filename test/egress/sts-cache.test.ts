@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
+import { FakeClock } from '../../bench/simulation/fake-clock.js';
 import { pathConfigSchema } from '../../src/shared/config/path-config.js';
 import { literalDestination, mxDestination } from '../../src/shared/dns/destination.js';
 import { Resolver } from '../../src/shared/dns/resolver.js';
 import { StsPolicies } from '../../src/workers/tls/sts-policies.js';
-import { FakeClock } from '../simulation/fake-clock.js';
 import { policyText } from '../support/policy-host.js';
 
 const MINUTE = 60_000;

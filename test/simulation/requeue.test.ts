@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { createWorld } from './world.js';
+import { World } from '../../bench/simulation/world.js';
 
 /** Sends three messages, and gives the last three arguments of each requeue. */
 async function requeues(path: object, setUp = (_world) => {}) {
-  const world = createWorld({ path });
+  const world = new World({ path });
   const calls = [];
   world.on('requeue_message', (_message, _response, ...rest) => void calls.push(rest));
   setUp(world);
@@ -46,7 +46,7 @@ test.each([
       max_deliveries_per_connection: 1,
       aggressive_connection_opening: isOn,
     };
-    const world = createWorld({ queue: { max_age: '2s' }, path });
+    const world = new World({ queue: { max_age: '2s' }, path });
     world.send('a.test', 2);
     await world.run(15_000);
     expect(world.network.dialledAtMs).toHaveLength(dials);

@@ -1,17 +1,17 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, test } from 'vitest';
+import { FakeClock } from '../../bench/simulation/fake-clock.js';
 import { CellTable, createCellTable } from '../../src/shared/limits/cell-table.js';
 import { TURN_MS } from '../../src/shared/limits/limiter.js';
 import { parseRate } from '../../src/shared/limits/rate.js';
 import { SharedLimiter } from '../../src/shared/limits/shared-limiter.js';
-import { FakeClock } from '../simulation/fake-clock.js';
 
 function node(threads: number, capacity = 64) {
   const clock = new FakeClock();
   const memory = createCellTable(threads, capacity);
   const limiters = Array.from({ length: threads }, (_, thread) => new SharedLimiter(memory, thread, clock));
-  const pass = (ms = 1) => clock.advance(ms, () => limiters.map((limiter) => limiter.collectMail()));
+  const pass = (ms = 1) => clock.advance(ms, () => void limiters.map((limiter) => limiter.collectMail()));
   /** A user that keeps asking until it holds as many as it wants. */
   const user = (thread: number, limit: number, wants: number) => {
     const self = {

@@ -1,0 +1,33 @@
+import { devNull } from 'node:os';
+import { type Config, loadConfig } from '../../src/shared/config/load.js';
+import { pathConfigSchema } from '../../src/shared/config/path-config.js';
+import { queueConfigSchema } from '../../src/shared/config/queue-config.js';
+import { sourceConfigSchema } from '../../src/shared/config/source-config.js';
+import { UNSPECIFIED } from '../../src/shared/config/sources-file.js';
+import { NO_SHAPING, type Shaping } from '../../src/shared/shaping/shaping.js';
+
+/** What a reload can change. `queue` and `path` hold keys as a file would, and apply to every queue and path. */
+export interface Settings {
+  queue?: object;
+  path?: object;
+  nodeLimit?: number | undefined;
+  /** How many sources the pool has, each with an address of its own. */
+  sources?: number;
+}
+
+export function configOf({ queue = {}, nodeLimit, sources }: Settings, shards: number): Config {
+  const config = { ...loadConfig({ config: devNull }, {}), shards };
+  config.queueRules.base = queueConfigSchema.parse(queue);
+  if (nodeLimit !== undefined) config.max_outbound_connections = nodeLimit;
+  if (sources === undefined) return config;
+  const pool = Array.from({ length: sources }, (_, index) => ({ name: `ip${index}`, weight: 1 + index }));
+  for (const { name, weight } of pool)
+    config.sourceRules.sources.set(name, sourceConfigSchema.parse({ source_address: `192.0.2.${weight}` }));
+  config.sourceRules.pools.set(UNSPECIFIED, pool);
+  return config;
+}
+
+export function shapingOf({ path = {} }: Settings): Shaping {
+  const layer = { keys: pathConfigSchema.parse(path), origins: {} };
+  return { ...NO_SHAPING, default: { ...NO_SHAPING.default, layer } };
+}
