@@ -44,6 +44,8 @@ export class Leases {
   }
 
   close(): void {
+    // Or a later `stopWaiting` would return the slots of a half-granted lease a second time.
+    this.stopWaiting();
     for (const slots of this.#limits) slots.close();
   }
 }

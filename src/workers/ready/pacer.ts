@@ -2,7 +2,7 @@ import type { Throttle } from '../../shared/limits/limiter.js';
 import type { Clock } from '../../shared/time/clock.js';
 
 // A slot that is used late sits closer to the next than the rate allows, so past this much it is given up.
-const LATEST_USE_MS = 20;
+export const LATEST_USE_MS = 20;
 // Timers fire a little late. Slots that fell within this much of that lateness are made up for.
 const CATCH_UP_MS = 4;
 
@@ -20,9 +20,13 @@ export function furthestOf(throttles: readonly Throttle[], nowMs: number): numbe
  * Spaces events out to the rates of one or more throttles. It books its next slot ahead of time, so that shards are
  * served in order of asking and a timer's lateness does not add up to a slower rate. Of several throttles it waits for
  * the furthest first, and books the others only then, so that a slow path does not hold up a rate that it shares.
+ *
+ * That uses the first slot late, perhaps just when another user's falls. *Meters* keep such events apart: they are
+ * second buckets of the same rates, which are never booked ahead and so count events when they happen.
  */
 export class Pacer {
   readonly #throttles: readonly Throttle[];
+  readonly #meters: readonly Throttle[];
   readonly #clock: Clock;
   readonly #latestUseMs: number;
   /** Those in which the next event has no slot yet. */
@@ -32,7 +36,13 @@ export class Pacer {
   #hasWaited = false;
   #lastWaitedSlotMs = -Infinity;
 
-  constructor(throttles: readonly Throttle[], clock: Clock, latestUseMs = LATEST_USE_MS) {
+  constructor(
+    throttles: readonly Throttle[],
+    clock: Clock,
+    latestUseMs = LATEST_USE_MS,
+    meters: readonly Throttle[] = [],
+  ) {
+    this.#meters = meters;
     this.#throttles = throttles;
     this.#unbooked = throttles;
     this.#clock = clock;
@@ -56,6 +66,7 @@ export class Pacer {
       this.#bookedAtMs = Math.max(this.#bookedAtMs, slotMs);
       this.#hasWaited ||= isCatchingUp || slotMs > nowMs;
     }
+    if (this.#bookedAtMs <= nowMs && this.#meters.length > 0) this.#passMeters(nowMs);
     if (this.#bookedAtMs > nowMs) return this.#bookedAtMs - nowMs;
     if (this.#hasWaited) this.#lastWaitedSlotMs = this.#bookedAtMs;
     this.#reset();
@@ -76,7 +87,18 @@ export class Pacer {
   }
 
   close(): void {
-    for (const throttle of this.#throttles) throttle.close();
+    for (const throttle of [...this.#throttles, ...this.#meters]) throttle.close();
+  }
+
+  // All are looked at before any is spent. They allow for late use, so events that keep to their slots never wait here.
+  #passMeters(nowMs: number): void {
+    const allowedMs = nowMs + this.#latestUseMs + CATCH_UP_MS;
+    for (const beforeMs of [-Infinity, allowedMs]) {
+      const slotMs = Math.max(...this.#meters.map((meter) => meter.reserve(nowMs, beforeMs)));
+      if (slotMs < allowedMs) continue;
+      this.#bookedAtMs = slotMs - this.#latestUseMs;
+      return;
+    }
   }
 
   #furthest(nowMs: number): Throttle {

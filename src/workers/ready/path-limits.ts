@@ -1,8 +1,9 @@
 /** The limits that a path's config asks for, under the names by which all shards know them. */
 import type { PathConfig } from '../../shared/config/path-config.js';
+import type { Throttle } from '../../shared/limits/limiter.js';
 import type { Rate } from '../../shared/limits/rate.js';
 import type { Ports } from '../shard/ports.js';
-import { Pacer } from './pacer.js';
+import { LATEST_USE_MS, Pacer } from './pacer.js';
 
 const NODE_LIMIT = 'max_outbound_connections';
 
@@ -28,8 +29,12 @@ export function connectionLimits(name: string, config: PathConfig, nodeLimit: nu
 }
 
 function pacerOf(rates: [name: string, rate: Rate | undefined][], { limiter, clock }: Ports): Pacer | undefined {
-  const throttles = rates.flatMap(([name, rate]) => (rate === undefined ? [] : limiter.throttle(name, rate)));
-  return throttles.length === 0 ? undefined : new Pacer(throttles, clock);
+  const open = (prefix: string): Throttle[] =>
+    rates.flatMap(([name, rate]) => (rate === undefined ? [] : limiter.throttle(prefix + name, rate)));
+  const throttles = open('');
+  if (throttles.length === 0) return undefined;
+  // A named rate is metered even if the path has no other, since the paths that it is shared with may.
+  return new Pacer(throttles, clock, LATEST_USE_MS, rates.length > 1 ? open('meter ') : undefined);
 }
 
 export function messagePacer(name: string, config: PathConfig, ports: Ports): Pacer | undefined {

@@ -1,0 +1,44 @@
+/** Faults that seeds have found, each cut down to its cause. */
+import { expect, test } from 'vitest';
+import { LimitCheck } from '../../bench/simulation/checks/limits.js';
+import { MINUTE, SECOND, START_MS } from '../../bench/simulation/fake-clock.js';
+import { World } from '../../bench/simulation/world.js';
+
+const suspension = (domain: string) => ({
+  id: 's',
+  reason: 'a test',
+  expiresAtMs: START_MS + MINUTE,
+  criteria: { domain },
+});
+
+test('a ready queue that ends during congestion, half way to a lease, returns its slot once', async () => {
+  const world = new World({ nodeLimit: 1, mostUnsettled: 1 });
+  world.network.hostsOf = (domain) => [`mx.${domain}`];
+  world.network.latencyMs = () => SECOND;
+  world.send('a.test');
+  await world.run(100);
+  world.send('b.test');
+  await world.run(100);
+  // Its wait for a commit congests the store.
+  void world.rebind('c.test', { reason: 'a test', data: {}, startedAtMs: START_MS });
+  world.impose({ suspensions: [suspension('b.test')] });
+  await world.run(30 * SECOND);
+  world.impose({});
+  await world.run(20 * MINUTE);
+  expect(world.records('Delivery')).toHaveLength(2);
+  expect(world.limitsInUse()).toEqual([]);
+});
+
+test('a wait for one rate does not bunch the messages of another', async () => {
+  const settings = {
+    path: { max_message_rate: '5/s,max_burst=1', additional_message_rate_throttles: { shared: '12/s,max_burst=1' } },
+  };
+  const world = new World({ shards: 4, ...settings });
+  const violations = [];
+  world.witnesses.push(new LimitCheck(world.clock, settings, (_invariant, text) => violations.push(text)));
+  world.network.hostsOf = (domain) => [`mx.site${Number.parseInt(domain, 10) % 3}.test`];
+  for (let n = 0; n < 24; n++) world.send(`${n}.test`, 30);
+  await world.run(20 * SECOND);
+  expect(violations).toEqual([]);
+  expect(world.records('Delivery').length).toBeGreaterThan(0.9 * 12 * 20);
+});
