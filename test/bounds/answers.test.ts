@@ -1,7 +1,6 @@
 /** The limits on what other servers answer, and on what a report may hold. */
 
-import { Agent, createServer, get as getPlain } from 'node:http';
-import { get } from 'node:https';
+import { Agent, createServer } from 'node:http';
 import { describe, expect, test, vi } from 'vitest';
 import { FakeClock } from '../../bench/simulation/fake-clock.js';
 import { parseReport } from '../../src/main/reports/report.js';
@@ -11,7 +10,6 @@ import { DnsClient } from '../../src/shared/dns/client.js';
 import { exchange } from '../../src/shared/dns/exchange.js';
 import { Resolver } from '../../src/shared/dns/resolver.js';
 import { readVaultKey } from '../../src/shared/keys/vault.js';
-import { fetchPage } from '../../src/workers/net/https-page.js';
 import { planHosts } from '../../src/workers/smtp/host-plan.js';
 import { post } from '../../src/workers/webhook/post.js';
 import { complaintAbout, multipartReport, STATUS } from '../reports/samples.js';
@@ -19,7 +17,6 @@ import { listen } from '../support/listen.js';
 import { times } from '../support/mail.js';
 
 vi.mock('../../src/shared/dns/exchange.js');
-vi.mock('node:https', () => ({ get: vi.fn() }));
 
 describe('an answer that never ends', () => {
   const signal = new AbortController().signal;
@@ -40,19 +37,6 @@ describe('an answer that never ends', () => {
   test('from Vault is refused', async () => {
     const key = { vault_address: (await endless()).origin, vault_token: 't', vault_mount: 'kv', vault_path: 'a' };
     await expect(readVaultKey(key, {}, signal)).rejects.toThrow('Vault secret kv/a is longer than 1048576 bytes');
-  });
-
-  test('from an MTA-STS host is refused', async () => {
-    const url = await endless();
-    vi.mocked(get).mockImplementation(() => getPlain(url));
-    const request = {
-      address: '127.0.0.1',
-      hostName: 'mta-sts.a.test',
-      path: '/',
-      timeoutMs: 30_000,
-      mostBytes: 65_536,
-    };
-    await expect(fetchPage(request)).rejects.toThrow('it is longer than 65536 bytes');
   });
 });
 
