@@ -21,12 +21,19 @@ export class World {
   ) {}
 
   static async start(options: ServerOptions = {}): Promise<World> {
+    const world = await World.prepare(options);
+    await world.server.start();
+    return world;
+  }
+
+  /** With its server not yet started. */
+  static async prepare(options: ServerOptions = {}): Promise<World> {
     const dns = await Dns.start();
     const peer = await Peer.start();
     dns.zone['example.test'] = { MX: ['mx.example.test'] };
     dns.zone['mx.example.test'] = { A: [peer.address] };
     const usual: ServerOptions = { shaping: { smtp_port: peer.port, prohibited_hosts: [] } };
-    return new World(await new Server(dns.address, merge(usual, options)).start(), dns, peer);
+    return new World(new Server(dns.address, merge(usual, options)), dns, peer);
   }
 
   /** A loopback address on which nothing listens yet. */
