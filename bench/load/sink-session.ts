@@ -20,6 +20,8 @@ export interface SinkSessionOptions {
   readonly offersTls?: boolean;
   /** A message without a DKIM signature counts as damaged. The signature is not verified. */
   readonly wantsSignature?: boolean;
+  /** Asked at each RCPT whether the message with this number gets a 451. */
+  readonly defers?: (number: number) => boolean;
 }
 
 export class SinkSession {
@@ -27,6 +29,7 @@ export class SinkSession {
   readonly #messageBytes: number;
   readonly #send: (replies: string) => void;
   readonly #wantsSignature: boolean;
+  readonly #defers: SinkSessionOptions['defers'];
   #offersTls: boolean;
   #lacksSignature = false;
   #replies = '';
@@ -38,6 +41,7 @@ export class SinkSession {
   constructor(ledger: Ledger, messageBytes: number, send: (replies: string) => void, options: SinkSessionOptions = {}) {
     this.#offersTls = options.offersTls ?? false;
     this.#wantsSignature = options.wantsSignature ?? false;
+    this.#defers = options.defers;
     this.#ledger = ledger;
     this.#messageBytes = messageBytes;
     this.#send = send;
@@ -67,7 +71,9 @@ export class SinkSession {
     switch (verbOf(input, start)) {
       case RCPT:
         this.#recipientNumber = readNumber(input, start + RECIPIENT_PREFIX.length, NUMBER_WIDTH);
-        this.#isDeferring = Number.isNaN(this.#recipientNumber) && input.indexOf(DEFERRED_PATH, start) === start;
+        this.#isDeferring = Number.isNaN(this.#recipientNumber)
+          ? input.indexOf(DEFERRED_PATH, start) === start
+          : (this.#defers?.(this.#recipientNumber) ?? false);
         return this.#isDeferring ? '451 4.7.1 Try again later\r\n' : OK;
       case DATA:
         if (this.#isDeferring) return '554 5.5.1 No valid recipients\r\n';

@@ -16,6 +16,8 @@ export interface Launch {
   readonly cli: string;
   readonly configFile: string;
   readonly shards?: number | undefined;
+  /** Ends the server with `kill -9`, which then counts as a clean exit. */
+  readonly kill?: AbortSignal | undefined;
 }
 
 export interface RunningServer {
@@ -25,10 +27,11 @@ export interface RunningServer {
 }
 
 /** The deferred step drains the server, and fails with its last diagnostics unless it exits cleanly. */
-export async function spawnServer({ cli, configFile, shards }: Launch, defer: Defer): Promise<RunningServer> {
+export async function spawnServer({ cli, configFile, shards, kill }: Launch, defer: Defer): Promise<RunningServer> {
   // An inherited SHARDPOST_SPOOL_DIR would beat the config, and hand the user's real mail to a stand-in.
   const env = { ...process.env, SHARDPOST_SPOOL_DIR: undefined, ...(shards && { SHARDPOST_SHARDS: `${shards}` }) };
   const child = spawn(process.execPath, [cli, 'serve', '--config', configFile], { env, stdio: 'pipe' });
+  kill?.addEventListener('abort', () => child.kill('SIGKILL'));
   await once(child, 'spawn');
   const closed = once(child, 'close');
   let diagnostics = '';
@@ -43,6 +46,7 @@ export async function spawnServer({ cli, configFile, shards }: Launch, defer: De
   defer(async () => {
     child.kill('SIGTERM');
     const [code, signal] = await killUnlessSettled(closed, STOP_TIMEOUT_MS);
+    if (kill?.aborted && signal === 'SIGKILL') return;
     if (code !== 0) throw new Error(`The server ended with ${signal ?? `exit code ${code}`}.\n${diagnostics}`.trim());
   });
   const ports = await killUnlessSettled(announcedPorts(child.stdout), START_TIMEOUT_MS);
