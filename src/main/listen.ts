@@ -1,7 +1,8 @@
 import { once } from 'node:events';
-import type { Server } from 'node:net';
+import type { Server, Socket } from 'node:net';
 import type { ListenAddress } from '../shared/config/listener-config.js';
 import { describeError, errorCode, OperatorError } from '../shared/errors.js';
+import { noteClientDescriptor } from '../shared/health/descriptors.js';
 import { formatEndpoint } from '../shared/net/endpoint.js';
 
 const CAUSES: Record<string, string> = {
@@ -11,6 +12,10 @@ const CAUSES: Record<string, string> = {
 };
 
 export async function listenOn(server: Server, { host, port }: ListenAddress): Promise<void> {
+  // Out of descriptors, Node drops new clients without a word, so the shortage must be seen coming.
+  server.prependListener('connection', (socket: Socket & { _handle?: { fd?: number } }) =>
+    noteClientDescriptor(socket._handle?.fd ?? 0),
+  );
   try {
     await once(server.listen({ host, port, backlog: 4096 }), 'listening');
   } catch (error) {

@@ -1,4 +1,5 @@
 /** Puts the server together, and takes it apart in the order that loses nothing. */
+
 import type { ListenAddress } from '../shared/config/listener-config.js';
 import type { Config } from '../shared/config/load.js';
 import { createDiagnostics, type Diagnostics } from '../shared/diagnostics.js';
@@ -19,6 +20,8 @@ import { Logins } from './auth/logins.js';
 import { Signing } from './dkim/signing.js';
 import { loadConfiguredShaping } from './egress/shaping-loader.js';
 import { TrafficControl } from './egress/traffic-control.js';
+import { HealthMonitor } from './health/monitor.js';
+import { reportStop } from './health/stop-report.js';
 import { HttpListener } from './http/listener.js';
 import { Injector } from './inject/injector.js';
 import { Intake } from './intake/intake.js';
@@ -56,6 +59,7 @@ export class Server {
   readonly #listeners: SmtpListener[] = [];
   #traffic: TrafficControl | undefined;
   #metrics: Metrics | undefined;
+  #monitor: HealthMonitor | undefined;
   #http: HttpListener | undefined;
   #database: Database | undefined;
   #intake: Intake | undefined;
@@ -117,6 +121,12 @@ export class Server {
     const census = new Census(reader, shards);
     const metrics = new Metrics({ live, counterTable, counters, census, shards, spool, listeners: this.#listeners });
     this.#metrics = metrics;
+    const onResolverBack = (): void => {
+      resolver.forgetFailures();
+      // This begins an epoch, in which the shards look up their routes afresh.
+      for (const shard of shards) shard.tell('setShaping', live.shaping);
+    };
+    this.#monitor = new HealthMonitor({ live, totals: metrics.totals, diagnostics, onResolverBack });
     const admin = { nodeId, live, resolver, intake, spool, reader, shards, census, metrics, traces, diagnostics };
     this.#http = new HttpListener({
       ...admin,
@@ -185,11 +195,14 @@ export class Server {
     await Promise.all([this.#stopListeners(), this.#stopShards()]);
     this.#traces.stop();
     this.#metrics?.stop();
+    this.#monitor?.stop();
     this.#http?.stop();
     await this.#traffic?.stop();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());
     this.#log.abandon();
     await this.pool.close();
+    if (this.#database !== undefined && this.#metrics !== undefined && this.shards.length > 0)
+      reportStop(this.#metrics.flows, new SpoolReader(this.#database), this.diagnostics);
     await this.#database?.close();
     if (!(await this.#step('close the spool', STEP_GRACE_MS, this.#spool.stop()))) this.#spool.abandon();
     await this.#unlock();

@@ -1,5 +1,5 @@
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
-import pino, { type Logger } from 'pino';
+import pino, { type DestinationStream, type Logger } from 'pino';
 
 export type Diagnostics = Pick<Logger, 'debug' | 'info' | 'warn' | 'error'>;
 
@@ -27,6 +27,16 @@ export function setLogLevel(thread: string, level: string): void {
   Atomics.store(levels, slotOf(thread), rankOf(level));
 }
 
+// A line that cannot be written, as to a full disk, is dropped with the stream that holds it. It must not end the thread.
+function openStderr(): DestinationStream {
+  const open = (): DestinationStream =>
+    pino.destination({ dest: 2, sync: true }).on('error', () => {
+      stream = open();
+    });
+  let stream = open();
+  return { write: (line: string): void => stream.write(line) };
+}
+
 /** JSON lines on stderr. Writes are synchronous because pino does not flush a worker's buffer at exit. */
 export function createDiagnostics(thread: string, level: string): Logger {
   const slot = slotOf(thread);
@@ -43,6 +53,6 @@ export function createDiagnostics(thread: string, level: string): Logger {
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label: string): object => ({ level: label }) },
     },
-    pino.destination({ dest: 2, sync: true }),
+    openStderr(),
   );
 }

@@ -25,6 +25,7 @@ test('the overview has the totals, the shards, the failures and a history that a
   expect(overview).toMatchObject({
     hostname: 'mta.test',
     obstacle: null,
+    faults: [],
     totals: { accepted: 14, delivered: 7, deferred: 5, bounced: 2 },
     queued: 5,
     queue_count: 3,

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { livenessBecomes } from '../faults/health.js';
 import { World } from '../support/world.js';
 
 test('a shard that a handler blocks is restarted, and its mail is delivered', async () => {
@@ -13,6 +14,7 @@ test('a shard that a handler blocks is restarted, and its mail is delivered', as
       });`,
   });
   await world.server.send({ to: 'pat@example.test' });
+  await livenessBecomes(world.server, /^200 DEGRADED: a shard is blocked/);
   await world.server.says(/its thread was blocked for 10s/);
   await world.peer.waitForMessage('pat@example.test');
   expect(world.peer.recipients).toEqual(['pat@example.test']);

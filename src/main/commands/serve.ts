@@ -1,7 +1,9 @@
 import { type Config, type ConfigFlags, loadConfig } from '../../shared/config/load.js';
+import { startHeartbeat } from '../../shared/health/heartbeat.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { containStrayErrors } from '../../shared/policy/stray-errors.js';
 import { type Server, startServer } from '../server.js';
+import { whenStopIsAsked } from './stop-signals.js';
 
 function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }: Server): string {
   const lines = addresses.map(({ host, port }) => `SMTP listening on ${formatEndpoint(host, port)}`);
@@ -22,7 +24,9 @@ function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }
 export async function serve(flags: ConfigFlags): Promise<void> {
   const config = loadConfig(flags);
   // Listening from the start means that a signal during start-up is acted on as well.
-  const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  const stopAsked = whenStopIsAsked(config.logLevel);
+  // A debugger holds the main thread on purpose.
+  if (!process.execArgv.some((flag) => flag.startsWith('--inspect'))) startHeartbeat();
   const started = startServer(config, () => loadConfig(flags));
   // The server reports a failed reload itself.
   process.on('SIGHUP', () => void started.then((server) => server.reload()).catch(() => {}));

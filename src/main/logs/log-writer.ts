@@ -1,5 +1,6 @@
 import type { LogConfig } from '../../shared/config/log-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
+import { beginFault, endFault } from '../../shared/health/faults.js';
 import { systemClock } from '../../shared/time/clock.js';
 import { Deadline, finishesWithin } from '../../shared/time/deadline.js';
 import { Dispatcher, type DispatchServices } from './dispatcher.js';
@@ -8,6 +9,7 @@ import { LogFiles } from './log-files.js';
 // How long a record may wait when no change to the spool is waiting on it.
 const LINGER_MS = 100;
 const LONGEST_CATCH_UP_MS = 5000;
+const SLOW_ROUND_MS = 3000;
 const MOST_PENDING_BYTES = 32 * 1024 * 1024;
 
 /** Makes records durable in rounds, with one write and one sync for all that arrived during the last. */
@@ -110,7 +112,9 @@ export class LogWriter {
       const count = this.#pendingRecords;
       this.#chunks = [];
       this.#callbacks = [];
+      beginFault('slow_logs', SLOW_ROUND_MS);
       if (bytes.length > 0 && !(await this.#dispatcher?.dispatch(bytes))) return;
+      endFault('slow_logs');
       this.#pendingBytes -= bytes.length;
       this.#pendingRecords -= count;
       for (const callback of callbacks) callback();

@@ -1,4 +1,5 @@
 /** The metrics of the server's own parts: threads, rings, the spool, DNS and DKIM. */
+import { FAULT_NAMES, hasFault } from '../../shared/health/faults.js';
 import { COUNTER, type CounterName, HISTOGRAM, type HistogramName } from '../../shared/metrics/counters.js';
 import { ringDepth } from '../../shared/threads/ring.js';
 import type { EgressCensus } from '../admin/census.js';
@@ -12,6 +13,7 @@ const COUNTED: readonly [name: string, cell: CounterName, help: string][] = [
   ['dns_mx_resolve_cache_hit', 'mxCacheHits', "Times that a domain's hosts were in the cache."],
   ['dns_mx_resolve_cache_miss', 'mxCacheMisses', "Times that a domain's hosts had to be waited for."],
   ['shardpost_commit_failures_total', 'commitsFailed', 'Spool transactions that failed.'],
+  ['shardpost_damaged_records_total', 'damagedRecords', 'Damaged records that were set aside or mended.'],
 ];
 
 const TIMED: readonly [name: string, cell: HistogramName, help: string][] = [
@@ -57,6 +59,7 @@ export function engineFamilies(services: AdminServices, queues: QueueTotals, egr
     override: overrides,
   }).map(([kind, entries]): Series => [entries.filter(({ expiresAtMs }) => expiresAtMs > nowMs).length, kind]);
   const flows = Object.entries(metrics.flows).map(([event, count]): Series => [count, event]);
+  const faults = FAULT_NAMES.map((name): Series => [Number(hasFault(name)), name]);
   const threads: Series[] = [
     [mainLoad.busySeconds, 'main'],
     [spoolLoad.busySeconds, 'spool'],
@@ -73,6 +76,7 @@ export function engineFamilies(services: AdminServices, queues: QueueTotals, egr
       '1 while new mail is accepted, and otherwise 0.',
       Number(intake.obstacle === undefined),
     ),
+    gauge('shardpost_fault', '1 while the node has the fault, and otherwise 0.', ['fault'], faults),
     gauge('shardpost_controls', 'Suspensions, bounces and overrides in force.', ['kind'], controls),
     gauge(
       'shardpost_start_time_seconds',

@@ -9,6 +9,9 @@ export const overview = z.object({
   hostname: z.string(),
   node_id: z.string(),
   obstacle: z.string().nullable().describe('Why no mail is accepted, as liveness gives it.'),
+  faults: z
+    .array(z.object({ name: z.string(), text: z.string() }))
+    .describe('What is wrong with the node, whether or not mail is accepted.'),
   totals: z.object(flows).describe('Since the start.'),
   queued: z.int(),
   queue_count: z.int(),

@@ -1,3 +1,4 @@
+import { presentFaults } from '../../shared/health/faults.js';
 import { COUNTER } from '../../shared/metrics/counters.js';
 import type { AdminServices } from '../api/services.js';
 import type { Overview } from './overview-view.js';
@@ -24,6 +25,7 @@ export async function takeOverview(services: AdminServices, sinceSecond: number)
     hostname: live.config.hostname,
     node_id: nodeId,
     obstacle: intake.obstacle ?? null,
+    faults: presentFaults(),
     totals: metrics.flows,
     queued: queues.messages,
     queue_count: queues.queues,

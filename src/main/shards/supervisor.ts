@@ -3,6 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { ByteReader } from '../../shared/bytes.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { OperatorError } from '../../shared/errors.js';
+import { noteFault } from '../../shared/health/faults.js';
 import { CellTable } from '../../shared/limits/cell-table.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { ShardCall, ShardEvent, ShardNotice, ShardService, ShardSetup } from '../../shared/threads/protocol.js';
@@ -118,6 +119,7 @@ export class ShardSupervisor {
       new CellTable(limits).reclaim(this.#index);
       if (this.#isStopping) break;
       this.restarts++;
+      noteFault('shard_down');
       const hasLivedLong = performance.now() - startedAtMs > SLOWEST_RESTART_MS;
       restartMs = hasLivedLong ? FIRST_RESTART_MS : Math.min(2 * restartMs, SLOWEST_RESTART_MS);
       diagnostics.error({ shard: this.#index, err: cause }, 'a shard died and will be restarted');

@@ -1,7 +1,9 @@
 import type { Worker } from 'node:worker_threads';
+import { noteFault } from '../../shared/health/faults.js';
 import type { ShardCall, ShardEvent } from '../../shared/threads/protocol.js';
 
 const PING_MS = 1000;
+const WORRY_MS = 3000;
 // Longer than a busy machine, a garbage collection or compiling a policy can keep a healthy shard.
 const PATIENCE_MS = 10_000;
 
@@ -13,6 +15,7 @@ export function watchShard(worker: Worker, onStuck: (error: Error) => void): voi
   let unanswered = 0;
   let timer: NodeJS.Timeout | undefined;
   const ping = (): void => {
+    if (unanswered * PING_MS >= WORRY_MS) noteFault('shard_down');
     if (unanswered++ * PING_MS < PATIENCE_MS)
       return worker.postMessage({ id: 0, method: 'ping', args: [] } satisfies ShardCall);
     clearInterval(timer);

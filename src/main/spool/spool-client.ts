@@ -7,9 +7,10 @@ import { OperatorError } from '../../shared/errors.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { Counters, HISTOGRAM } from '../../shared/metrics/counters.js';
 import { writeEntry } from '../../shared/spool/entry-format.js';
-import type { Note } from '../../shared/spool/note.js';
+import { NEVER, type Note } from '../../shared/spool/note.js';
 import { RECEIPT, REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
 import { createRing, RingReader, RingWriter, ringDepth } from '../../shared/threads/ring.js';
+import { systemClock } from '../../shared/time/clock.js';
 
 const MIB = 1024 * 1024;
 const DEADLINE_CHECK_MS = 250;
@@ -104,10 +105,12 @@ export class SpoolClient {
   /** Stores all the parcels and notes, or none. `done` is told "stored" only after the sync. */
   store(
     parcels: readonly Parcel[],
-    deadlineMs: number,
+    wallDeadlineMs: number,
     done: (result: StoreResult) => void,
     notes?: readonly Note[],
   ): void {
+    // From here on a jump of the wall clock neither cuts the wait short nor draws it out.
+    const deadlineMs = Math.min(Math.max(0, wallDeadlineMs - Date.now() + systemClock.monotonic()), NEVER);
     this.#lastToken = (this.#lastToken + 1) % 2 ** 30;
     const frame = this.#frame
       .reset()
@@ -189,7 +192,7 @@ export class SpoolClient {
 
   #checkDeadlines(): void {
     this.poll();
-    const nowMs = Date.now();
+    const nowMs = systemClock.monotonic();
     for (const [token, { deadlineMs }] of this.#pending)
       if (deadlineMs <= nowMs) this.#finish(token, 'timed out', performance.now());
     if (this.#pending.size > 0) this.#deadlineCheck?.refresh();

@@ -34,6 +34,10 @@ export class ExpiringCache<T> {
     this.#answers.delete(key);
   }
 
+  deleteWhere(matches: (value: T) => boolean): void {
+    for (const [key, { value }] of this.#answers) if (matches(value)) this.#answers.delete(key);
+  }
+
   #load(key: string, load: () => Promise<Expiring<T>>): Promise<Expiring<T>> {
     const loading = load()
       .then((answer) => {

@@ -4,6 +4,7 @@ import { isIP } from 'node:net';
 import type { Answer } from 'dns-packet';
 import type { ListenAddress } from '../config/listener-config.js';
 import type { Config } from '../config/load.js';
+import { claimDescriptor, isOutOfDescriptors } from '../health/descriptors.js';
 import { cidrsContain, parseCidr } from '../net/cidr.js';
 import { normalizeDomain } from '../net/domain.js';
 import { parseEndpoint } from '../net/endpoint.js';
@@ -100,12 +101,14 @@ export class DnsClient {
     for (const [index, server] of attempts.entries()) {
       if (refusing.has(server)) continue;
       try {
+        claimDescriptor();
         const reply = await exchange(server, name, type, (deadlineMs - performance.now()) / (attempts.length - index));
         reply.flag_ad &&= this.#trusted.has(server);
         if (reply.rcode === 'NOERROR' || reply.rcode === 'NXDOMAIN') return reply;
         refusing.add(server);
         failure = new Error(reply.rcode);
       } catch (error) {
+        if (isOutOfDescriptors(error)) throw error;
         failure = error;
         // Later lookups need not wait for a server that is down.
         this.#servers = [...this.#servers.filter((other) => other !== server), server];

@@ -3,10 +3,12 @@ import { type Expiring, ExpiringCache } from '../collections/expiring-cache.js';
 import { Turnstile } from '../collections/turnstile.js';
 import type { PathConfig } from '../config/path-config.js';
 import { describeError } from '../errors.js';
+import { DESCRIPTOR_RETRY_MS, isOutOfDescriptors } from '../health/descriptors.js';
 import { COUNTER, type Counters } from '../metrics/counters.js';
 import { normalizeDomain } from '../net/domain.js';
 import { parseEndpoint } from '../net/endpoint.js';
 import type { Clock } from '../time/clock.js';
+import { sleep } from '../time/deadline.js';
 import { formatDuration } from '../time/duration.js';
 import { type Destination, literalDestination, mxDestination } from './destination.js';
 import type { DnsAnswer, DnsSource, QueryType } from './query.js';
@@ -19,6 +21,7 @@ const SHORTEST_TTL_MS = 1000;
 const LONGEST_TTL_MS = 24 * 3600 * 1000;
 // Mail goes on without the record, and must not wait for a silent server again every second.
 const TEXT_FAILURE_TTL_MS = 60_000;
+const LONGEST_SOCKET_WAIT_MS = 600_000;
 
 export interface Lookup extends Pick<DnsAnswer, 'records' | 'isSecure' | 'canonicalName'> {
   failure: string | undefined;
@@ -47,6 +50,11 @@ export class Resolver {
     this.#failureTtlMs = failureTtlMs;
     this.#destinations = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
     this.#lookups = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
+  }
+
+  forgetFailures(): void {
+    this.#destinations.deleteWhere((destination) => destination instanceof Error);
+    this.#lookups.deleteWhere(({ failure }) => failure !== undefined);
   }
 
   async destination(routingDomain: string): Promise<Expiring<Destination | Error>> {
@@ -121,7 +129,22 @@ export class Resolver {
   }
 
   #query(name: string, type: QueryType): Promise<DnsAnswer> {
-    return this.#turnstile.run(() => this.#source.query(name, type));
+    return this.#turnstile.run(() => this.#queryWhenAble(name, type));
+  }
+
+  // A failure is cached and costs mail an attempt, so a lookup that cannot have a socket waits for one.
+  async #queryWhenAble(name: string, type: QueryType): Promise<DnsAnswer> {
+    for (let waitedMs = 0; ; waitedMs += DESCRIPTOR_RETRY_MS) {
+      try {
+        const answer = await this.#source.query(name, type);
+        this.#counters?.add(COUNTER.dnsAnswered);
+        return answer;
+      } catch (error) {
+        if (!isOutOfDescriptors(error)) this.#counters?.add(COUNTER.dnsFailed);
+        if (!isOutOfDescriptors(error) || waitedMs >= LONGEST_SOCKET_WAIT_MS) throw error;
+        await sleep(this.#clock, DESCRIPTOR_RETRY_MS);
+      }
+    }
   }
 
   #expiring<T>(value: T, ttlMs: number): Expiring<T> {

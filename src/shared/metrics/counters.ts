@@ -28,7 +28,10 @@ const COUNTERS = [
   'mxFailed',
   'mxCacheHits',
   'mxCacheMisses',
+  'dnsAnswered',
+  'dnsFailed',
   'commitsFailed',
+  'damagedRecords',
 ] as const;
 
 const HISTOGRAMS = [

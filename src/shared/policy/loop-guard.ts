@@ -2,6 +2,8 @@
  * Stops a policy that loops for ever. A thread cannot be interrupted safely from outside, so every loop in the
  * policy's source is compiled with a check, which throws from that very line once the thread has been held too long.
  */
+import { noteFault } from '../health/faults.js';
+
 const GUARD = '__shardpostLoopGuard';
 const LONGEST_HOLD_MS = 2000;
 const ITERATIONS_PER_CHECK = 64;
@@ -21,6 +23,7 @@ function guard(): void {
     });
   } else if (performance.now() - heldSinceMs > LONGEST_HOLD_MS) {
     hasStopped = true;
+    noteFault('policy_loop');
     throw new Error(`a loop held its thread for more than ${LONGEST_HOLD_MS / 1000}s`);
   }
 }

@@ -16,9 +16,14 @@ export interface Scheduled extends Position {
   expiresAtMs: number | undefined;
 }
 
-const END_OF_TIME_MS = 2 ** 48 - 1;
+export const END_OF_TIME_MS = 2 ** 48 - 1;
 // lmdb throws on a key of about 2,000 bytes, and no stored name is as long.
 const LONGEST_NAME_BYTES = 1900;
+
+/** NaN if the row is damaged. */
+export function readCount(row: Buffer): number {
+  return row.length === 4 ? row.readUInt32BE() : Number.NaN;
+}
 
 /** Reads the spool from any thread. It never writes, and never waits for the writer. */
 export class SpoolReader {
@@ -44,12 +49,13 @@ export class SpoolReader {
   queueCounts(after: string | undefined, limit: number): [name: string, count: number][] {
     const start = nameKey(TABLE.queues, after ?? '');
     const rows = this.#database.getRange({ start, end: Buffer.of(TABLE.queues + 1), exclusiveStart: true, limit });
-    return Array.from(rows, ({ key, value }) => [key.toString('utf8', 1), value.readUInt32BE()]);
+    return Array.from(rows, ({ key, value }) => [key.toString('utf8', 1), readCount(value) || 0]);
   }
 
   count(queue: string): number {
     if (Buffer.byteLength(queue) > LONGEST_NAME_BYTES) return 0;
-    return peekValue(this.#database, nameKey(TABLE.queues, queue))?.readUInt32BE() ?? 0;
+    const stored = peekValue(this.#database, nameKey(TABLE.queues, queue));
+    return (stored && readCount(stored)) || 0;
   }
 
   /** Visits a queue's entries after `from`, in order of due time, until the visitor returns false. */

@@ -1,4 +1,5 @@
 import { connect as netConnect, type OnReadOpts, type Socket } from 'node:net';
+import { claimDescriptor } from '../../shared/health/descriptors.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import type { Dial, TlsRequest, Wire, WireListener } from './network.js';
 import { secure } from './tls-client.js';
@@ -14,6 +15,7 @@ export class SocketWire implements Wire {
   #isClosed = false;
 
   constructor(dial: Dial, listener: WireListener) {
+    claimDescriptor();
     const { address, port, localAddress } = dial;
     this.#dial = dial;
     this.#listener = listener;

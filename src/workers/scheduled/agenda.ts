@@ -1,4 +1,5 @@
 import type { Clock } from '../../shared/time/clock.js';
+import type { ClockWatch } from '../../shared/time/clock-watch.js';
 import { Deadline } from '../../shared/time/deadline.js';
 
 // The wall clock can jump, so it is looked at this often whatever is next.
@@ -16,12 +17,14 @@ export interface Appointment {
 /** Wakes any number of queues at their wall-clock times, with a binary heap and one timer. */
 export class Agenda {
   readonly #clock: Clock;
+  readonly #clockWatch: ClockWatch;
   readonly #heap: Appointment[] = [];
   readonly #alarm: Deadline;
   #isRunPending = false;
   #isStopped = false;
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, clockWatch: ClockWatch) {
+    this.#clockWatch = clockWatch;
     this.#clock = clock;
     this.#alarm = new Deadline(clock, this.#run);
   }
@@ -51,6 +54,7 @@ export class Agenda {
 
   readonly #run = (): void => {
     this.#isRunPending = true;
+    this.#clockWatch.check();
     const nowMs = this.#clock.now();
     const due: Appointment[] = [];
     while (due.length < RUNS_PER_TURN && (this.#heap[0]?.wakeAtMs ?? Infinity) <= nowMs) due.push(this.#pop());

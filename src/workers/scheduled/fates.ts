@@ -15,13 +15,14 @@ import {
   renderPlace,
 } from '../../shared/records/record.js';
 import { formatResponse, INTERNAL, response, type SmtpResponse } from '../../shared/smtp/response.js';
+import type { ClockWatch } from '../../shared/time/clock-watch.js';
 import type { Failure, Outcome, Verdict } from '../ready/protocol.js';
 import type { Ports } from '../shard/ports.js';
 import { lastReplyOf } from '../watch/queue-history.js';
 import { RecordTally } from '../watch/record-tally.js';
 import { draftOf } from './drafts.js';
 import type { Message } from './message.js';
-import { backoffMs, expiryOf, type Plan, planDelay, planRetry } from './retry.js';
+import { backoffMs, expiryOf, type Lifetime, type Plan, planDelay, planRetry } from './retry.js';
 
 const LOCALHOST = renderPlace({ site: 'localhost' });
 const RECORD_TYPES: Record<Verdict, RecordType> = {
@@ -32,6 +33,7 @@ const RECORD_TYPES: Record<Verdict, RecordType> = {
 const THROTTLED = response(451, `4.4.1 ${INTERNAL}ready queue throttled`);
 const NOT_TRIED = response(452, `4.5.3 ${INTERNAL}some recipients could not go on this connection`);
 const SCHEDULED: Hold = { cause: 'schedule' };
+const OUT_OF_DESCRIPTORS = /\bE[MN]FILE\b/;
 const LONGEST_UNSTATED_WAIT_S = 60;
 
 /** A message's way back to a scheduled queue. */
@@ -52,9 +54,11 @@ interface Requeue {
 export class Fates {
   readonly tally: RecordTally;
   readonly #ports: Ports;
+  readonly #clockWatch: ClockWatch;
   readonly #formatter: RecordFormatter;
 
-  constructor(ports: Ports, formatter: RecordFormatter) {
+  constructor(ports: Ports, formatter: RecordFormatter, clockWatch: ClockWatch) {
+    this.#clockWatch = clockWatch;
     this.tally = new RecordTally(ports.counters);
     this.#ports = ports;
     this.#formatter = formatter;
@@ -74,10 +78,14 @@ export class Fates {
     }
     if (entry.recipients.length === 0) return this.#ports.store.remove(entry.id, message);
     if (deferral?.goesToNextHost) return this.store(message, 'deferred', entry.dueAtMs);
+    // Failures that no peer gave have this code.
+    const ownFailure = deferral?.response.code === 400 ? deferral.response.content : undefined;
+    if (ownFailure !== undefined && !this.#hasBody(message))
+      return this.#ports.store.setAside(message.home.name, entry.dueAtMs, entry.id, message);
     this.#requeue(message, {
       response: deferral?.response ?? NOT_TRIED,
       reasons: deferral === undefined ? ['TooManyRecipients'] : reasonsFor(message, deferral.reason),
-      counts: deferral?.reason !== 'DispatcherDrop',
+      counts: deferral?.reason !== 'DispatcherDrop' && !OUT_OF_DESCRIPTORS.test(ownFailure ?? ''),
       waitMs: deferral?.retryAfterMs,
       place,
       hold: {
@@ -119,8 +127,10 @@ export class Fates {
   expireIfOverdue(message: Message): boolean {
     const { entry, home } = message;
     const nowMs = this.#ports.clock.now();
-    if (nowMs < expiryOf(entry, home.config)) return false;
-    this.#follow(planDelay(entry, home.config, nowMs), message, 'throttled', LOCALHOST);
+    if (nowMs < expiryOf(this.#clockWatch.correctAge(entry), home.config)) return false;
+    const lifetime = this.#lifetimeOf(message);
+    if (nowMs < expiryOf(lifetime, home.config)) return false;
+    this.#follow(planDelay(lifetime, home.config, nowMs), message, 'throttled', LOCALHOST);
     return true;
   }
 
@@ -159,6 +169,21 @@ export class Fates {
     const nowMs = this.#ports.clock.now();
     this.#ports.store.log(this.#formatter.format(type, entry, reply, place, nowMs, recipients));
     this.tally.note(type, home, reply, place, nowMs);
+  }
+
+  // Mail must not expire for time that never passed, so the clock is checked first.
+  #lifetimeOf({ entry }: Message): Lifetime {
+    this.#clockWatch.check();
+    return this.#clockWatch.correctAge(entry);
+  }
+
+  #hasBody({ entry }: Message): boolean {
+    try {
+      if (entry.size > 0) this.#ports.store.readData(entry, entry.size - 1, Buffer.alloc(1));
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   #requeue(message: Message, requeue: Requeue): void {
@@ -200,7 +225,7 @@ export class Fates {
       ? backoffMs(home.config, entry.attempts++, random())
       : 1000 * Math.floor(random() * LONGEST_UNSTATED_WAIT_S);
     const wantedMs = Math.ceil(nowMs + (waitMs ?? unstatedMs));
-    const plan = (counts ? planRetry : planDelay)(entry, home.config, wantedMs);
+    const plan = (counts ? planRetry : planDelay)(this.#lifetimeOf(message), home.config, wantedMs);
     if (plan.kind === 'wait') entry.setback = writeSetback(plan.dueAtMs > wantedMs ? SCHEDULED : hold, lastReply);
     if (plan.kind === 'wait' && !reasons.includes('LoggedTransientFailure')) {
       this.log('Delayed', message, delayedResponse(reasons, plan.dueAtMs, nowMs), place);

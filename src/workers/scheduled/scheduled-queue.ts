@@ -4,6 +4,7 @@ import type { Reason } from '../../shared/message/reason.js';
 import { type Hold, NOT_HELD } from '../../shared/message/setback.js';
 import type { Position } from '../../shared/spool/reader.js';
 import type { QueueSurvey } from '../../shared/threads/survey.js';
+import type { ClockWatch } from '../../shared/time/clock-watch.js';
 import { siteIn } from '../watch/path-tally.js';
 import { QueueHistory } from '../watch/queue-history.js';
 import type { Agenda, Appointment } from './agenda.js';
@@ -26,6 +27,7 @@ const LEAD_INS: Record<Change, Reason> = {
 
 export interface Scheduling extends Routing {
   agenda: Agenda;
+  clockWatch: ClockWatch;
   startedAtMs: number;
   onReaped(name: string): void;
 }
@@ -55,7 +57,9 @@ export class ScheduledQueue implements Home, Appointment {
     this.name = name;
     this.#scheduling = scheduling;
     this.#window = new Window(name, scheduling.ports);
-    this.#sweep = new ExpirySweep(this.#window, (message) => expiryOf(message, this.config));
+    this.#sweep = new ExpirySweep(this.#window, (message) =>
+      expiryOf(scheduling.clockWatch.correctAge(message), this.config),
+    );
     this.#router = new Router(name, scheduling, this.#resume);
     this.touchedAtMs = scheduling.ports.clock.now();
   }

@@ -110,12 +110,11 @@ export class Window {
     return [found, last];
   }
 
-  /** Reads a claimed entry. One that is damaged is set aside and reported. */
+  /** Reads a claimed entry. If it is damaged, or at odds with its row, the spool thread deals with it. */
   load({ id, dueAtMs }: Scheduled): Entry | undefined {
-    const { store, diagnostics } = this.#ports;
+    const { store } = this.#ports;
     const entry = store.entry(id);
-    if (entry !== undefined) return entry;
-    diagnostics.error({ id, queue: this.#queue }, 'a damaged message was set aside in the spool');
+    if (entry?.queue === this.#queue && entry.dueAtMs === dueAtMs) return entry;
     store.setAside(this.#queue, dueAtMs, id, { release: () => this.release(id) });
     return undefined;
   }

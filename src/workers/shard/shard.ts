@@ -2,12 +2,14 @@ import type { Entry } from '../../shared/message/entry.js';
 import { shardOf } from '../../shared/message/queue-name.js';
 import { RecordFormatter } from '../../shared/records/record.js';
 import type { RebindBatch, RebindResult } from '../../shared/threads/rebind.js';
+import { ClockWatch } from '../../shared/time/clock-watch.js';
 import { ReadyQueues } from '../ready/ready-queues.js';
 import { Agenda } from '../scheduled/agenda.js';
 import { Fates } from '../scheduled/fates.js';
 import { rebindBatch } from '../scheduled/rebind.js';
 import type { Route } from '../scheduled/route.js';
 import { ScheduledQueue, type Scheduling } from '../scheduled/scheduled-queue.js';
+import { setBackDueTimes } from '../scheduled/set-back.js';
 import { Inspector } from '../watch/inspector.js';
 import { Egress } from './egress.js';
 import type { Ports } from './ports.js';
@@ -31,7 +33,10 @@ export class Shard {
 
   constructor({ nodeId, index }: ShardIdentity, ports: Ports) {
     const formatter = new RecordFormatter(nodeId, ports.live, ports.store);
-    const fates = new Fates(ports, formatter);
+    const clockWatch = new ClockWatch(ports.clock, (byMs) => {
+      if (byMs < 0) ports.clock.soon(() => void this.#setBackDueTimes(-byMs));
+    });
+    const fates = new Fates(ports, formatter, clockWatch);
     this.#index = index;
     this.#ports = ports;
     this.#readyQueues = new ReadyQueues(ports, fates);
@@ -39,7 +44,8 @@ export class Shard {
     this.#scheduling = {
       ports,
       fates,
-      agenda: new Agenda(ports.clock),
+      agenda: new Agenda(ports.clock, clockWatch),
+      clockWatch,
       startedAtMs: ports.clock.now(),
       findRoute: (name): Promise<Route> => egress.findRoute(name),
       onReaped: (name): void => {
@@ -86,6 +92,13 @@ export class Shard {
     this.#isStopped = true;
     this.#scheduling.agenda.stop();
     return this.#readyQueues.stop(this.#ports.live.config.shutdown_timeout);
+  }
+
+  async #setBackDueTimes(byMs: number): Promise<void> {
+    this.reconsider();
+    for (const queue of this.#queues.values()) {
+      if (!this.#isStopped) await setBackDueTimes(queue, byMs, this.#ports, this.#scheduling.fates);
+    }
   }
 
   #queue(name: string): ScheduledQueue {

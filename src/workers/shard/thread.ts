@@ -62,6 +62,7 @@ const service: ShardService = {
     service.setShaping(shaping);
   },
   setShaping: (shaping): void => {
+    resolver.forgetFailures();
     live.setShaping(shaping);
     shard.reconsider();
   },

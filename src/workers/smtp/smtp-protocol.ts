@@ -3,10 +3,12 @@ import { isIP } from 'node:net';
 import type { Addresses } from '../../shared/dns/resolver.js';
 import { findTlsa, NO_TLSA, type TlsaLookup } from '../../shared/dns/tlsa.js';
 import { describeError } from '../../shared/errors.js';
+import { DESCRIPTOR_RETRY_MS, isOutOfDescriptors } from '../../shared/health/descriptors.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { type Place, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
 import { formatResponse, response } from '../../shared/smtp/response.js';
+import { sleep } from '../../shared/time/deadline.js';
 import type { Failure, Link, LinkOwner, Opening, Outcome, Protocol } from '../ready/protocol.js';
 import { Dialler, SourceError } from '../sources/dialler.js';
 import { BrokenTls, CLEAR_TEXT } from '../tls/broken-tls.js';
@@ -188,6 +190,11 @@ class SmtpLink implements Link {
           await this.#dial(candidate, tls);
           return { kind: 'open' };
         } catch (error) {
+          // The host is not at fault, so the mail keeps its place and its attempts until it can be dialled.
+          if (isOutOfDescriptors(error)) {
+            await sleep(path.ports.clock, DESCRIPTOR_RETRY_MS);
+            continue;
+          }
           errors.push(this.#report(`${this.#describe(candidate)}: ${describeError(error)}`));
           faults.set(candidate, faultOf(error, this.#place.sourceAddress !== undefined, rule));
           tls = error instanceof BrokenTlsError && brokenTls.note(choice.mode) ? CLEAR_TEXT : undefined;

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { describeError, errorCode } from '../../shared/errors.js';
+import { isOutOfDescriptors } from '../../shared/health/descriptors.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import type { SourceAddress } from '../../shared/records/record.js';
 import type { Dial } from '../net/network.js';
@@ -103,7 +104,7 @@ export class Dialler {
         return { conversation, sourceAddress: { address, server, protocol: proxy.protocol } };
       } catch (error) {
         this.conversation?.fail(error as Error);
-        if (error instanceof AbortedError || error instanceof UnplumbedError) throw error;
+        if (error instanceof AbortedError || error instanceof UnplumbedError || isOutOfDescriptors(error)) throw error;
         faults.push(`proxy ${server}: ${describeError(error)}`);
         if (isProxyWell) throw new Error(faults.at(-1));
       }

@@ -1,9 +1,11 @@
 import { ByteReader, ByteWriter } from '../../shared/bytes.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
+import { beginFault, endFault, noteFault } from '../../shared/health/faults.js';
 import { ID_BYTES } from '../../shared/message/id.js';
 import { shardOf } from '../../shared/message/queue-name.js';
 import { COUNTER, type Counters, HISTOGRAM } from '../../shared/metrics/counters.js';
+import { queueOf } from '../../shared/spool/entry-format.js';
 import { CHANGE, NEWS, RECEIPT, REQUEST } from '../../shared/threads/protocol.js';
 import type { RingWriter } from '../../shared/threads/ring.js';
 import type { Clock } from '../../shared/time/clock.js';
@@ -11,6 +13,7 @@ import { Deadline } from '../../shared/time/deadline.js';
 import type { SpoolTables } from './tables.js';
 
 const RETRY_MS = 500;
+const SLOW_COMMIT_MS = 2000;
 
 export interface CommitterPorts {
   tables: SpoolTables;
@@ -29,6 +32,7 @@ export class Committer {
   readonly #retry: Deadline;
   /** Shards' changes from a failed commit. Unlike new mail they cannot be refused, so they are tried until they pass. */
   #owed: Buffer[] = [];
+  #isUnwritable = false;
   #lastFault = '';
   #copy: Buffer = Buffer.alloc(0);
 
@@ -40,16 +44,18 @@ export class Committer {
 
   commit(frames: readonly Buffer[]): void {
     const { tables, clock, counters } = this.#ports;
-    const startedAtMs = clock.monotonic();
-    const nowMs = clock.now();
+    const nowMs = clock.monotonic();
     const requests = this.#owed.length === 0 ? frames : [...this.#owed, ...frames];
-    const isRetry = this.#owed.length > 0;
+    const isRetry = this.#owed.length > 0 || this.#isUnwritable;
     let outcome: number = RECEIPT.stored;
+    beginFault('slow_spool', SLOW_COMMIT_MS);
     try {
       tables.commit(() => {
+        if (this.#isUnwritable) tables.touch();
         for (const request of requests) this.#apply(this.#unshared(request), nowMs);
       });
-      counters.observe(HISTOGRAM.commit, clock.monotonic() - startedAtMs);
+      counters.observe(HISTOGRAM.commit, clock.monotonic() - nowMs);
+      this.#setUnwritable(false);
       this.#owed = [];
       this.#lastFault = '';
     } catch (error) {
@@ -57,13 +63,33 @@ export class Committer {
       counters.add(COUNTER.commitsFailed);
       this.#noteFault(describeError(error));
       this.#owed.push(...frames.filter((frame) => frame[0] !== REQUEST.store).map((frame) => Buffer.from(frame)));
-      if (this.#owed.length > 0 && (!isRetry || frames.length === 0)) this.#retry.set(RETRY_MS);
+      // One message that is too large for the room left must not shut out the rest.
+      this.#setUnwritable(frames.length === 0 || !this.#canWrite());
+      const needsRetry = this.#owed.length > 0 || this.#isUnwritable;
+      if (needsRetry && (!isRetry || frames.length === 0)) this.#retry.set(RETRY_MS);
     }
+    endFault('slow_spool');
     this.#sendReceipt(outcome, frames, nowMs);
     this.#news.forEach((items, shard) => {
       if (outcome === RECEIPT.stored && items.length > 0) send(this.#ports.news[shard], items);
       items.reset();
     });
+  }
+
+  #canWrite(): boolean {
+    const { tables } = this.#ports;
+    try {
+      tables.commit(() => tables.touch());
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  #setUnwritable(isUnwritable: boolean): void {
+    if (isUnwritable) beginFault('spool_unwritable');
+    else if (this.#isUnwritable) endFault('spool_unwritable');
+    this.#isUnwritable = isUnwritable;
   }
 
   // Given a view of shared memory, lmdb silently stores other bytes.
@@ -110,7 +136,8 @@ export class Committer {
         const queue = tables.updateEntry(entry);
         if (queue !== undefined) this.#announce(queue, entry);
       } else {
-        tables.setAside(reader.text(), reader.u48(), reader.id());
+        const rescheduled = tables.setAside(reader.text(), reader.u48(), reader.id());
+        if (rescheduled !== undefined) this.#announce(queueOf(rescheduled), rescheduled);
       }
     }
   }
@@ -128,6 +155,7 @@ export class Committer {
   }
 
   #noteFault(fault: string): void {
+    noteFault('commit_failed');
     if (fault !== this.#lastFault) this.#ports.diagnostics.error(`cannot write to the spool: ${fault}`);
     this.#lastFault = fault;
   }

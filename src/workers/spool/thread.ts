@@ -1,8 +1,11 @@
 /** The spool thread: the only writer of the LMDB environment. It does nothing else, so it may block in a sync. */
+
 import { parentPort, workerData } from 'node:worker_threads';
 import { createDiagnostics } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
-import { Counters } from '../../shared/metrics/counters.js';
+import { beginFault, endFault, noteFault } from '../../shared/health/faults.js';
+import { watchHeartbeat } from '../../shared/health/heartbeat.js';
+import { COUNTER, Counters } from '../../shared/metrics/counters.js';
 import { openDatabase } from '../../shared/spool/database.js';
 import { REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/protocol.js';
 import { RingReader, RingWriter } from '../../shared/threads/ring.js';
@@ -15,6 +18,7 @@ import { SpoolTables } from './tables.js';
 
 const SPACE_CHECK_MS = 1000;
 const NOTE_SWEEP_MS = 2000;
+const STALL_MS = 5000;
 
 function tell(event: SpoolEvent): void {
   parentPort?.postMessage(event);
@@ -28,20 +32,30 @@ function run(setup: SpoolSetup): void {
   // A shard that falls behind with its news holds up the requests, and through them the clients.
   const isBackedUp = (): boolean => news.some((ring) => ring.backlogBytes > 0);
   const onDrain = (): void => {
-    if (!isBackedUp()) requests.resume();
+    if (isBackedUp()) return;
+    endFault('spool_stalled');
+    requests.resume();
   };
   const news = setup.news.map((ring) => new RingWriter(ring, onDrain));
   const receipts = new RingWriter(setup.receipts);
+  const counters = new Counters(setup.counterTable, setup.news.length + 1);
+  const onDamage = (what: string): void => {
+    counters.add(COUNTER.damagedRecords);
+    noteFault('damaged_record');
+    diagnostics.error(what);
+  };
   const committer = new Committer({
-    tables: new SpoolTables(database),
+    tables: new SpoolTables(database, onDamage),
     receipts,
     news,
     clock: systemClock,
-    counters: new Counters(setup.counterTable, setup.news.length + 1),
+    counters,
     diagnostics,
   });
   const requests = new RingReader(setup.requests, (frames) => {
+    beginFault('spool_stalled', STALL_MS);
     committer.commit(frames);
+    if (!isBackedUp()) endFault('spool_stalled');
     if (frames.some((frame) => frame[0] === REQUEST.stop)) void database.close().then(() => process.exit());
     else if (isBackedUp()) requests.pause();
   });
@@ -61,6 +75,7 @@ function run(setup: SpoolSetup): void {
       diagnostics.debug(`expired notes stay until the next sweep: ${describeError(error)}`);
     }
   }, NOTE_SWEEP_MS);
+  watchHeartbeat(diagnostics);
   tell({ kind: 'ready', nodeId });
 }
 

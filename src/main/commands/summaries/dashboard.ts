@@ -84,6 +84,7 @@ export function renderDashboard(overview: Overview, width: number): string[] {
   ];
   return [
     `${paint('bold', plain(hostname))}   up ${wholeSeconds((Date.parse(now) - Date.parse(started)) / 1000)}   ${state}`,
+    ...overview.faults.map(({ text }) => paint('red', `degraded: ${plain(text)}`)),
     backlog.join('   '),
     '',
     ...flowTable(overview, width),

@@ -35,6 +35,7 @@ function View({ view, params, overview }: Place & { overview: Polled<Overview> }
 
 function Warning({ data, error }: Polled<Overview>): VNode | null {
   let text = data?.obstacle && `The server is not accepting mail: ${data.obstacle}`;
+  if (data?.faults.length) text ||= `The server is degraded: ${data.faults.map((fault) => fault.text).join('; ')}`;
   if (error?.status === 0) {
     const age = data ? ` What you see is from ${formatClock(Date.parse(data.now) / 1000)}.` : '';
     text = `The server is not answering.${age} The console keeps trying.`;
