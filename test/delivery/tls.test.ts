@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { selfSignedCertificate, trustedCertificate } from '../support/certificates.js';
 import { shared } from '../support/lifetime.js';
 import type { Script } from '../support/peer.js';
+import { shapingBySite } from '../support/sites.js';
 import { World } from '../support/world.js';
 
 const PEERS = {
@@ -26,13 +27,20 @@ const FATES: Record<string, Fate[]> = {
   Disabled: ['clear text', 'clear text', 'clear text', 'clear text', 'clear text'],
 };
 
+const zoneOf = (mode: string) => `${mode.toLowerCase()}.test`;
+const reconnecting = { opportunistic_tls_reconnect_on_failed_handshake: true, max_deliveries_per_connection: 1 };
+const modes = Object.fromEntries(Object.keys(FATES).map((mode) => [`.${zoneOf(mode)}`, { enable_tls: mode }]));
+const world = shared(() =>
+  World.start({ shards: 1, ...shapingBySite({ ...modes, '.reconnecting.test': reconnecting }) }),
+);
+
 describe.for(Object.entries(FATES))('enable_tls = %s', ([mode, fates]) => {
-  const world = shared(() => World.start({ shards: 1, shaping: { enable_tls: mode } }));
   const cases = Object.entries(PEERS).map(([name, script], column) => [name, fates[column], script] as const);
 
   test.for(cases)('peer %s: %s', async ([name, fate, script]) => {
-    const peer = await world().domain(`${name}.test`, script(`mx.${name}.test`));
-    const record = await world().attempt(`ada@${name}.test`);
+    const domain = `${name}.${zoneOf(mode)}`;
+    const peer = await world().domain(domain, script(`mx.${domain}`));
+    const record = await world().attempt(`ada@${domain}`);
     expect(record.type).toBe(fate === 'deferred' ? 'TransientFailure' : 'Delivery');
     expect(peer.messages.map(({ session }) => (session.secure ? 'encrypted' : 'clear text'))).toEqual(
       fate === 'deferred' ? [] : [fate],
@@ -43,28 +51,33 @@ describe.for(Object.entries(FATES))('enable_tls = %s', ([mode, fates]) => {
 });
 
 describe('with opportunistic_tls_reconnect_on_failed_handshake', () => {
-  const shaping = { opportunistic_tls_reconnect_on_failed_handshake: true, max_deliveries_per_connection: 1 };
-  const world = shared(() => World.start({ shards: 1, shaping }));
-
   test('a host with broken TLS is dialled again in clear text, and is remembered', async () => {
-    const peer = await world().domain('broken.test', PEERS['closes-after-220']('mx.broken.test'));
-    expect(await world().outcome('ada@broken.test')).toMatch(/^Delivery /);
-    expect(await world().outcome('bob@broken.test')).toMatch(/^Delivery /);
+    const peer = await world().domain(
+      'broken.reconnecting.test',
+      PEERS['closes-after-220']('mx.broken.reconnecting.test'),
+    );
+    expect(await world().outcome('ada@broken.reconnecting.test')).toMatch(/^Delivery /);
+    expect(await world().outcome('bob@broken.reconnecting.test')).toMatch(/^Delivery /);
     expect(peer.sessions.map(({ commands }) => commands.includes('STARTTLS'))).toEqual([true, false, false]);
   });
 
   test('working TLS is still used, EHLO is repeated, and the record names the cipher and the certificate', async () => {
-    const peer = await world().domain('secure.test', PEERS.trusted('mx.secure.test'));
-    expect(await world().attempt('ada@secure.test')).toMatchObject({
+    const peer = await world().domain('secure.reconnecting.test', PEERS.trusted('mx.secure.reconnecting.test'));
+    expect(await world().attempt('ada@secure.reconnecting.test')).toMatchObject({
       tls_cipher: expect.stringMatching(/^TLS/),
-      tls_peer_subject_name: ['CN=mx.secure.test'],
+      tls_peer_subject_name: ['CN=mx.secure.reconnecting.test'],
     });
     expect(peer.commands.slice(0, 4).map((line) => line.split(' ')[0])).toEqual(['EHLO', 'STARTTLS', 'EHLO', 'MAIL']);
   });
 
   test('a reply sent in clear text behind the 220 is never believed (RFC 3207 §4.2)', async () => {
     const injected = '220 2.0.0 go ahead\r\n250 forged\r\n250 forged\r\n550 5.1.1 forged';
-    await world().domain('tampered.test', { ...PEERS.trusted('mx.tampered.test'), STARTTLS: injected });
-    expect(await world().outcome('ada@tampered.test')).toMatch(/^Delivery 250 2\.0\.0 queued|failed to connect to any/);
+    await world().domain('tampered.reconnecting.test', {
+      ...PEERS.trusted('mx.tampered.reconnecting.test'),
+      STARTTLS: injected,
+    });
+    expect(await world().outcome('ada@tampered.reconnecting.test')).toMatch(
+      /^Delivery 250 2\.0\.0 queued|failed to connect to any/,
+    );
   });
 });

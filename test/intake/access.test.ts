@@ -124,3 +124,16 @@ test('the bulk listener makes nobody wait for its banner or for a delayed ACK', 
   });
   expect(quickestMs).toBeLessThan(DELAYED_ACK_MS);
 });
+
+test('nor does a client that sends one message at a time wait for company', async () => {
+  const DELAYED_ACK_MS = 40;
+  const client = await connect(PLAIN).greet();
+  let quickestMs = Infinity;
+  await waitFor('a message without a pause', async () => {
+    const startMs = performance.now();
+    expect(await client.send({ to: 'one-by-one@example.test' })).toMatch(/^250 /);
+    quickestMs = Math.min(quickestMs, performance.now() - startMs);
+    return quickestMs < DELAYED_ACK_MS;
+  });
+  expect(quickestMs).toBeLessThan(DELAYED_ACK_MS);
+});

@@ -1,22 +1,24 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { temporaryFolder } from '../support/lifetime.js';
+import { shared, temporaryFolder } from '../support/lifetime.js';
 import { message, withoutTrace } from '../support/mail.js';
 import { shardpost } from '../support/process.js';
 import { summaryOf } from '../support/records.js';
 import { World } from '../support/world.js';
 
-function startWith(example: string, options = {}) {
+const running = shared(() => World.start({ shards: 4, queues: { default: { retry_interval: '50ms' } } }));
+
+async function worldWith(example: string): Promise<World> {
   const source = readFileSync(new URL(`../../examples/${example}`, import.meta.url), 'utf8');
-  return World.start({ ...options, config: { policy: example }, files: { [example]: source } });
+  const changes = { config: { policy: example }, files: { [example]: source } };
+  expect(await running().server.reload(changes)).toBe('reloaded the config');
+  running().peer.script = {};
+  return running();
 }
 
 test('smart-host-fallback.ts', async () => {
-  const world = await startWith('smart-host-fallback.ts', {
-    shards: 4,
-    queues: { default: { retry_interval: '50ms' } },
-  });
+  const world = await worldWith('smart-host-fallback.ts');
   const smartHost = await world.domain('fallback.example.test');
   world.peer.script = {
     RCPT: ({ line }) => (line.includes('closed') ? '450 4.2.1 account closed' : '451 4.3.0 later'),
@@ -32,19 +34,19 @@ test('smart-host-fallback.ts', async () => {
 });
 
 test('tenant-by-sender.ts', async () => {
-  const world = await startWith('tenant-by-sender.ts');
-  const record = await world.attempt('pat@example.test', {
+  const world = await worldWith('tenant-by-sender.ts');
+  const record = await world.attempt('buyer@example.test', {
     from: 'a@shop.example.test',
     data: `X-Internal-Note: x\r\n${message()}`,
   });
   expect(record).toMatchObject({ type: 'Delivery', queue: 'shop@example.test' });
-  expect(withoutTrace(world.peer.messages[0].data)).toBe(message());
+  expect(withoutTrace((await world.peer.waitForMessage('buyer@example.test')).data)).toBe(message());
   const client = await world.server.connect().greet();
   expect(await client.command('MAIL FROM:<a@other.test>')).toBe('550 5.7.1 unknown sender domain');
 });
 
 test('archive.ts', async () => {
-  const world = await startWith('archive.ts');
+  const world = await worldWith('archive.ts');
   const [{ id }] = await Promise.all([world.attempt('a@index.test'), world.attempt('pat@inbox.test')]);
   expect(JSON.parse(readFileSync(join(world.server.folder, 'index.jsonl'), 'utf8'))).toEqual({ id, subject: 'Test' });
   expect(readdirSync(join(world.server.folder, 'mail/pat/new'))).toHaveLength(1);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { shared } from '../support/lifetime.js';
+import { onCleanup, shared } from '../support/lifetime.js';
 import { addresses, message } from '../support/mail.js';
 import { atFirst } from '../support/peer.js';
 import { shardpost } from '../support/process.js';
@@ -111,7 +111,10 @@ test.each([
 });
 
 test('a host outside trusted_hosts may only ask for liveness', async () => {
-  const { server } = await World.start({ shards: 1, config: { http_listener: { trusted_hosts: ['127.0.0.9'] } } });
+  const { server } = world();
+  const trust = (trusted_hosts?: string[]) => server.reload({ config: { http_listener: { trusted_hosts } } });
+  await trust(['127.0.0.9']);
+  onCleanup(() => trust(undefined));
   expect((await server.command('rebind', '--everything')).stderr).toContain('answered 401');
   expect(await (await fetch(`${server.endpoint}/api/check-liveness/v1`)).text()).toBe('OK');
 });

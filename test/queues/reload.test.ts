@@ -1,28 +1,38 @@
 import { expect, test } from 'vitest';
+import { shared } from '../support/lifetime.js';
 import { addresses } from '../support/mail.js';
 import { summaryOf } from '../support/records.js';
+import type { ServerOptions } from '../support/server.js';
 import { waitFor } from '../support/wait.js';
 import { World } from '../support/world.js';
 
 const toHost = (peer) => ({ protocol: { smtp: { mx_list: [`[${peer.address}]`] } } });
+const blank = { policy: undefined, queues: undefined, shaping: { max_message_rate: undefined } };
+const running = shared(() => World.start());
+
+/** The shared server, rid of the last test's policy and defaults, and with these settings. */
+async function reloaded(changes: ServerOptions): Promise<World> {
+  expect(await running().server.reload({ ...blank, ...changes })).toBe('reloaded the config');
+  return running();
+}
 
 test('mail that is already waiting takes up a new route and rate', async () => {
-  const world = await World.start({ shaping: { max_message_rate: '1/30s' } });
-  const relay = await world.host('relay.test');
-  const recipients = addresses(20, 'example.test');
+  const world = await reloaded({ shaping: { max_message_rate: '1/30s' } });
+  const [peer, relay] = [await world.domain('moved.test'), await world.host('relay.test')];
+  const recipients = addresses(20, 'moved.test');
   await world.server.sendEach(recipients);
-  await world.server.records.first({ type: 'Delivery' });
+  await world.server.records.first({ type: 'Delivery', queue: 'moved.test' });
   expect(
-    await world.server.reload({ shaping: { max_message_rate: '1000/s' }, queues: { default: toHost(relay) } }),
+    await world.server.reload({ shaping: { max_message_rate: '1000/s' }, queues: { 'moved.test': toHost(relay) } }),
   ).toBe('reloaded the config');
-  await world.server.records.several(20, { type: 'Delivery' });
-  expect([world.peer.messages.length, relay.messages.length]).toEqual([1, 19]);
-  await waitFor('the old connection to close', () => world.peer.openConnections === 0);
+  await world.server.records.several(20, { type: 'Delivery', queue: 'moved.test' });
+  expect([peer.messages.length, relay.messages.length]).toEqual([1, 19]);
+  await waitFor('the old connection to close', () => peer.openConnections === 0);
 });
 
 test('a reload replaces the policy and what it imports, and a bad one changes nothing', async () => {
   const policy = `mta.on('smtp_server_message_received', (message) => message.setMeta('tenant', require('./name.mjs').name));`;
-  const world = await World.start({ policy, files: { 'name.mjs': 'export const name = "old";' } });
+  const world = await reloaded({ policy, files: { 'name.mjs': 'export const name = "old";' } });
   const queueOf = async (to: string) => (await world.attempt(to)).queue;
   expect(await queueOf('a@example.test')).toBe('old@example.test');
   await world.server.reload({ files: { 'name.mjs': 'export const name = "new";' } });
@@ -41,16 +51,17 @@ test('a reload replaces the policy and what it imports, and a bad one changes no
 });
 
 test('a lowered max_age reaches mail that is held up', async () => {
-  const world = await World.start({ shaping: { max_message_rate: '1/30s' } });
-  await world.server.sendEach(addresses(3, 'example.test'));
-  await world.server.reload({ queues: { default: { max_age: '1s' } } });
+  const world = await reloaded({ shaping: { max_message_rate: '1/30s' } });
+  await world.domain('held.test');
+  await world.server.sendEach(addresses(3, 'held.test'));
+  await world.server.reload({ queues: { 'held.test': { max_age: '1s' } } });
   expect((await world.server.records.several(2, { type: 'Expiration' })).map(summaryOf)).toEqual(
     Array(2).fill(expect.stringContaining('> 1s')),
   );
 });
 
 test('the policy is asked again after refresh_interval or a reaping, but not under Epoch', async () => {
-  const world = await World.start({
+  const world = await reloaded({
     policy: `
       const asked = {};
       const keys = { ttl: { refresh_interval: '50ms' }, epoch: { refresh_interval: '50ms', refresh_strategy: 'Epoch' }, reaped: { reap_interval: '50ms' } };

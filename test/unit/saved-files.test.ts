@@ -1,9 +1,7 @@
 /** Every kind of file that is read, saved and typed in each of the ways that people do, against the clean one. */
 import { createHash, X509Certificate } from 'node:crypto';
-import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { stringify } from 'smol-toml';
@@ -23,7 +21,8 @@ import { planProxy } from '../../src/workers/sources/proxy.js';
 import { loadClientCertificate } from '../../src/workers/tls/client-certificate.js';
 import { AUTHORITY_PEM, trustedCertificate } from '../support/certificates.js';
 import { ED25519_KEY, pem } from '../support/dkim.js';
-import { onCleanup, shared, temporaryFolder } from '../support/lifetime.js';
+import { shared, temporaryFolder } from '../support/lifetime.js';
+import { listen } from '../support/listen.js';
 import { usersFile } from '../support/users.js';
 
 type Files = Record<string, string | Buffer>;
@@ -140,9 +139,7 @@ const rewritten = (files: Record<string, string>, change: (text: string) => stri
 const place = shared(async () => {
   const folder = temporaryFolder();
   const web = createServer(({ url }, response) => response.end(readFileSync(join(folder, `shaping.${url?.slice(1)}`))));
-  onCleanup(() => web.close().closeAllConnections());
-  await once(web.listen(0, '127.0.0.1'), 'listening');
-  return { folder, origin: `http://127.0.0.1:${(web.address() as AddressInfo).port}` };
+  return { folder, origin: `http://127.0.0.1:${await listen(web)}` };
 });
 
 /** All that the server would take from the clean files, with these in their place. */
