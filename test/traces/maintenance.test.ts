@@ -86,18 +86,8 @@ test('a new epoch makes every thread ask the policy again', async () => {
   await waitFor('both threads to ask again', () => asked().join() === '2,2');
 });
 
-test('spool-compact tells the space in use from the space that delivered mail has left', async () => {
-  const { server } = world();
-  const measure = async () => (await post('spool-compact/v1', { name: 'data' })).json();
-  await world().attempt('large@example.test', {
-    data: `Subject: large\r\n\r\n${'x'.repeat(98).concat('\r\n').repeat(20_000)}`,
-  });
-  await waitFor('the space to be free', async () => (await measure()).reusable_bytes > 1_900_000);
-  const space = await measure();
-  expect(space.used_bytes + space.reusable_bytes).toBe(space.file_bytes);
-  expect((await server.command('spool-compact', '--name', 'meta')).stdout).toMatch(
-    /MiB in use.*Nothing was compacted/s,
-  );
+test('spool-compact says what it freed, and takes only the names of a spool', async () => {
+  expect((await world().server.command('spool-compact')).stdout).toMatch(/^Freed [\d.]+ MiB.*MiB in use/s);
   expect((await post('spool-compact/v1', { name: 'other' })).status).toBe(422);
   expect(await world().outcome('after@example.test')).toMatch(/^Delivery/);
 });

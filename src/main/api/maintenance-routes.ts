@@ -4,7 +4,7 @@ import { describeError } from '../../shared/errors.js';
 import { HttpError } from '../http/errors.js';
 import { parseLogFilter } from '../maintenance/log-filter.js';
 import { machineInfo } from '../maintenance/machine-info.js';
-import { measureSpool } from '../maintenance/spool-space.js';
+import { compactSpool } from '../maintenance/spool-space.js';
 import {
   type LogFilterView,
   logFilterView,
@@ -72,10 +72,10 @@ export function maintenanceRoutes(services: AdminServices): Route[] {
     route({
       method: 'POST',
       path: '/api/admin/spool-compact/v1',
-      summary: "Measure the spool's file, which reuses its free space and cannot shrink while it is open",
+      summary: "Give the free space in the spool's file back to the disk, while mail keeps moving",
       body: z.object({ name: z.enum(['data', 'meta']).describe('One file holds both.') }),
       response: spoolSpaceView,
-      handle: () => measureSpool(services.live.config.spool.path),
+      handle: () => compactSpool(services.spool, services.live.config.spool.path),
     }),
     route({
       method: 'GET',

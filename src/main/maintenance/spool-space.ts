@@ -1,28 +1,30 @@
-import { statSync } from 'node:fs';
-import { join } from 'node:path';
 import { openForReading } from '../../shared/spool/database.js';
+import { measureSpace } from '../../shared/spool/space.js';
+import { systemClock } from '../../shared/time/clock.js';
+import { finishesWithin } from '../../shared/time/deadline.js';
+import { HttpError } from '../http/errors.js';
+import type { SpoolClient } from '../spool/spool-client.js';
 import type { SpoolSpaceView } from './views.js';
 
-const HEADER_PAGES = 2;
+// Less than the minute of silence after which the command gives up.
+const LONGEST_WAIT_MS = 45_000;
 
-interface TreeStats {
-  treeBranchPageCount: number;
-  treeLeafPageCount: number;
-  overflowPages: number;
-}
-
-function pagesOf(tree: TreeStats): number {
-  return tree.treeBranchPageCount + tree.treeLeafPageCount + tree.overflowPages;
-}
-
-export async function measureSpool(directory: string): Promise<SpoolSpaceView> {
+export async function compactSpool(spool: SpoolClient, directory: string): Promise<SpoolSpaceView> {
   const database = openForReading(directory);
   try {
-    const stats = database.getStats() as TreeStats & { pageSize: number; free: TreeStats };
-    const { size } = statSync(join(directory, 'data.mdb'));
-    // `free` is the tree that lists the free pages, not those pages.
-    const used = Math.min(size, (HEADER_PAGES + pagesOf(stats) + pagesOf(stats.free)) * stats.pageSize);
-    return { file_bytes: size, used_bytes: used, reusable_bytes: size - used };
+    const before = measureSpace(database);
+    const compaction = spool.compact();
+    const finished = await finishesWithin(systemClock, LONGEST_WAIT_MS, compaction);
+    const fault = finished ? await compaction : undefined;
+    if (fault !== undefined) throw new HttpError(503, `the spool was not compacted: ${fault}`);
+    const { fileBytes, usedBytes } = measureSpace(database);
+    return {
+      finished,
+      freed_bytes: Math.max(0, before.fileBytes - fileBytes),
+      file_bytes: fileBytes,
+      used_bytes: usedBytes,
+      reusable_bytes: fileBytes - usedBytes,
+    };
   } finally {
     await database.close();
   }

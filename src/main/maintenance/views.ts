@@ -7,6 +7,8 @@ export const logFilterView = z.object({
 export type LogFilterView = z.output<typeof logFilterView>;
 
 export const spoolSpaceView = z.object({
+  finished: z.boolean().describe('False if it is still running after 45 seconds. It then goes on.'),
+  freed_bytes: z.number().describe('How much smaller the file is than before.'),
   file_bytes: z.number(),
   used_bytes: z.number(),
   reusable_bytes: z.number().describe('Free space within the file, which new mail takes first.'),

@@ -47,6 +47,8 @@ export class SpoolClient {
   readonly #frame = new ByteWriter();
   readonly #pending = new Map<number, Pending>();
   #deadlineCheck: NodeJS.Timeout | undefined;
+  #compaction: Promise<string | undefined> | undefined;
+  #onCompacted: (fault: string | undefined) => void = (): void => {};
   #lastToken = 0;
   #isPublishPending = false;
   /** Read once for all the requests that are published together. */
@@ -71,6 +73,7 @@ export class SpoolClient {
       this.ended.catch(reject);
       this.#worker.on('message', (event: SpoolEvent) => {
         if (event.kind === 'ready') return resolve(event.nodeId);
+        if (event.kind === 'compacted') return this.#onCompacted(event.fault);
         if (event.kind === 'refused') {
           return reject(new OperatorError(`cannot open the spool at ${config.spool.path}: ${event.reason}`));
         }
@@ -142,6 +145,18 @@ export class SpoolClient {
 
   admitShard(shard: number, generation: number): void {
     this.#send([this.#frame.reset().u8(REQUEST.admitShard).u8(shard).u32(generation).view()]);
+  }
+
+  /** Starts a compaction, or joins the one that is running. Resolves at its end, to the reason if it was given up. */
+  compact(): Promise<string | undefined> {
+    this.#compaction ??= new Promise((resolve) => {
+      this.#onCompacted = (fault): void => {
+        this.#compaction = undefined;
+        resolve(fault);
+      };
+      this.#worker.postMessage('compact');
+    });
+    return this.#compaction;
   }
 
   /** Handles the receipts that have come, without waiting to be woken. */

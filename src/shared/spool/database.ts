@@ -94,12 +94,8 @@ export class Database {
     this.#file.putSync(key, value);
   }
 
-  remove(key: Buffer): void {
-    this.removeSync(key);
-  }
-
   /** Returns whether the key was there. */
-  removeSync(key: Buffer): boolean {
+  remove(key: Buffer): boolean {
     this.onWrite?.(key, 0);
     return this.#file.removeSync(key);
   }

@@ -61,7 +61,10 @@ export interface SpoolSetup {
 }
 
 export type SpoolEvent =
-  { kind: 'ready'; nodeId: string } | { kind: 'refused'; reason: string } | { kind: 'space'; isFull: boolean };
+  | { kind: 'compacted'; fault: string | undefined }
+  | { kind: 'ready'; nodeId: string }
+  | { kind: 'refused'; reason: string }
+  | { kind: 'space'; isFull: boolean };
 
 export interface ShardSetup {
   config: Config;

@@ -98,7 +98,7 @@ export class SpoolTables {
     const key = idKey(TABLE.entries, id);
     const row = scheduleKey(queue, dueAtMs, id);
     const stored = this.#database.getBinary(key);
-    if (this.#database.removeSync(row)) this.#grow(queue, -1);
+    if (this.#database.remove(row)) this.#grow(queue, -1);
     if (stored !== undefined && isIntact(stored) && !scheduleKeyOf(stored).equals(row)) {
       if (!this.#database.doesExist(scheduleKeyOf(stored))) this.addEntry(stored);
       this.#damage.push(`the damaged schedule row of message ${id} was mended`);

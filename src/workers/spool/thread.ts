@@ -11,6 +11,7 @@ import { REQUEST, type SpoolEvent, type SpoolSetup } from '../../shared/threads/
 import { RingReader, RingWriter } from '../../shared/threads/ring.js';
 import { systemClock } from '../../shared/time/clock.js';
 import { Committer } from './committer.js';
+import { Compactor } from './compactor.js';
 import { isShortOfSpace } from './free-space.js';
 import { identify } from './identity.js';
 import { sweepNotes } from './notes.js';
@@ -52,22 +53,29 @@ function run(setup: SpoolSetup): void {
     counters,
     diagnostics,
   });
+  const compactor = new Compactor(database, diagnostics, (fault) => tell({ kind: 'compacted', fault }));
+  parentPort?.on('message', () => compactor.start());
+  const stop = (): void => {
+    compactor.stop();
+    void database.close().then(() => process.exit());
+  };
   const requests = new RingReader(setup.requests, (frames) => {
     beginFault('spool_stalled', STALL_MS);
     committer.commit(frames);
     if (!isBackedUp()) endFault('spool_stalled');
-    if (frames.some((frame) => frame[0] === REQUEST.stop)) void database.close().then(() => process.exit());
+    if (frames.some((frame) => frame[0] === REQUEST.stop)) stop();
     else if (isBackedUp()) requests.pause();
   });
 
   let wasFull = false;
   const checkSpace = (): void => {
-    const isFull = isShortOfSpace(database, setup.spool.path, setup.spool.min_free_space);
+    const isFull = isShortOfSpace(database, setup.spool.min_free_space, compactor.borrowedBytes);
     if (isFull !== wasFull) tell({ kind: 'space', isFull });
     wasFull = isFull;
   };
   checkSpace();
   setInterval(checkSpace, SPACE_CHECK_MS);
+  setInterval(() => compactor.startIfDue(), SPACE_CHECK_MS);
   setInterval(() => {
     try {
       sweepNotes(database, Date.now());

@@ -21,8 +21,8 @@ export function defineMaintenanceCommands(program: Command): void {
 
   program
     .command('spool-compact')
-    .description("show how much of the spool's file is free for reuse; it cannot shrink while the server runs")
-    .requiredOption('--name <name>', 'data or meta; one file holds both')
+    .description("give the free space in the spool's file back to the disk, while mail keeps moving")
+    .option('--name <name>', 'data or meta; one file holds both', 'data')
     .action(async ({ name }) => (await load()).spoolCompact(name, program.opts()));
 
   program

@@ -28,10 +28,8 @@ export async function spoolCompact(name: string, flags: EndpointFlag): Promise<v
   const space = (await json(await callApi(flags, '/api/admin/spool-compact/v1', { name }))) as SpoolSpaceView;
   const size = (bytes: number): string => `${formatNumber(bytes / 2 ** 20, 2)} MiB`;
   const parts = `${size(space.used_bytes)} in use, ${size(space.reusable_bytes)} free for reuse`;
+  console.log(space.finished ? `Freed ${size(space.freed_bytes)}.` : 'The compaction is still running, and goes on.');
   console.log(`The spool's file has ${size(space.file_bytes)}: ${parts}.`);
-  console.log(
-    'Nothing was compacted: the file cannot shrink while it is open, and new mail takes its free space first.',
-  );
 }
 
 export async function liveness(flags: EndpointFlag): Promise<void> {
