@@ -30,6 +30,17 @@ function post(path: string, body: object): Promise<Response> {
   return fetch(`${world().server.endpoint}/api/admin/${path}`, request);
 }
 
+// It comes first, because a shard's restart shows in liveness for a while.
+test('liveness succeeds only while mail is accepted', async () => {
+  const { server } = world();
+  expect(await server.command('liveness')).toMatchObject({ status: 0, stdout: 'OK\n' });
+  const full = createServer((_request, response) => response.writeHead(503).end('storage is too full'));
+  onCleanup(() => full.close());
+  await once(full.listen(0, '127.0.0.1'), 'listening');
+  const { status, stderr } = await shardpost(['liveness', '--endpoint', `127.0.0.1:${full.address().port}`]);
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/storage is too full/)]);
+});
+
 test.for([
   ['debug', 'debug debug debug debug'],
   ['kumod=debug,lua=info', 'debug debug debug debug'],
@@ -95,14 +106,4 @@ test('spool-compact says what it freed, and takes only the names of a spool', as
 test('machine-info names the node of the records', async () => {
   const info = machineInfoView.parse(await (await fetch(`${world().server.endpoint}/api/machine-info`)).json());
   expect(info.node_id).toBe((await world().attempt('node@example.test')).nodeid);
-});
-
-test('liveness succeeds only while mail is accepted', async () => {
-  const { server } = world();
-  expect(await server.command('liveness')).toMatchObject({ status: 0, stdout: 'OK\n' });
-  const full = createServer((_request, response) => response.writeHead(503).end('storage is too full'));
-  onCleanup(() => full.close());
-  await once(full.listen(0, '127.0.0.1'), 'listening');
-  const { status, stderr } = await shardpost(['liveness', '--endpoint', `127.0.0.1:${full.address().port}`]);
-  expect([status, stderr]).toEqual([1, expect.stringMatching(/storage is too full/)]);
 });
