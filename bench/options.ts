@@ -6,7 +6,7 @@ import { SUITES, type Suite } from './suites.js';
 /** Bounds the ledger, also for a run that is limited by time. */
 export const MOST_MESSAGES = 5_000_000;
 export const MOST_SECONDS = 3600;
-const LARGEST_MESSAGE_BYTES = 16 * 2 ** 20;
+const LARGEST_MESSAGE_BYTES = 20_000_000;
 
 export interface Options {
   readonly size?: number;
@@ -14,6 +14,8 @@ export interface Options {
   readonly domains?: number;
   readonly backlog?: number;
   readonly backlogQueues?: number;
+  readonly backlogSent?: number;
+  readonly minutes?: number;
   readonly shards?: number;
   readonly messages?: number;
   readonly seconds: number;
@@ -47,6 +49,8 @@ export function parseCommandLine<Trial extends Named>(
     .option('--domains <count>', 'recipient domains', wholeNumberUpTo(MOST_MESSAGES))
     .option('--backlog <count>', 'deferred messages, for a trial with a backlog', wholeNumberUpTo(100_000_000))
     .option('--backlog-queues <count>', 'the queues that hold them', wholeNumberUpTo(1_000_000))
+    .option('--backlog-sent <count>', 'how many of them go by SMTP; the rest are copies', wholeNumberUpTo(100_000_000))
+    .option('--minutes <count>', 'how long the soak lasts', wholeNumberUpTo(24 * 60))
     .option('--shards <count>', "shards, instead of the server's default", wholeNumberUpTo(256))
     .option('--seconds <count>', 'how long each run sends', wholeNumberUpTo(MOST_SECONDS), 5)
     .addOption(
@@ -84,5 +88,5 @@ function parseSize(text: string): number {
   const [, amount, unit = ''] = /^([\d.]+) ?([KM]?)I?B?$/.exec(text.toUpperCase()) ?? [];
   const bytes = Math.round(Number(amount) * 1024 ** ['', 'K', 'M'].indexOf(unit));
   if (bytes >= SMALLEST_MESSAGE_BYTES && bytes <= LARGEST_MESSAGE_BYTES) return bytes;
-  throw new InvalidArgumentError(`Give a size from ${SMALLEST_MESSAGE_BYTES} to ${LARGEST_MESSAGE_BYTES / 2 ** 20}MB.`);
+  throw new InvalidArgumentError(`Give a size from ${SMALLEST_MESSAGE_BYTES} to ${LARGEST_MESSAGE_BYTES} bytes.`);
 }

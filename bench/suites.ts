@@ -54,6 +54,13 @@ export const RELAY: Suite = {
   settings: SMART_HOST,
 };
 
+export const MX: Suite = {
+  name: 'mx',
+  summary: 'delivery by MX lookup, each domain a site of its own',
+  load: BULK,
+  settings: { queues: {}, shaping: { connection_limit: 4 } },
+};
+
 export const SUITES: readonly Suite[] = [
   RELAY,
   {
@@ -79,12 +86,7 @@ export const SUITES: readonly Suite[] = [
     load: { ...BULK, connections: 1 },
     settings: SMART_HOST,
   },
-  {
-    name: 'mx',
-    summary: 'delivery by MX lookup, each domain a site of its own',
-    load: BULK,
-    settings: { queues: {}, shaping: { connection_limit: 4 } },
-  },
+  MX,
   {
     name: 'wide',
     summary: '10,000 sites by MX lookup, whose hosts take 50 ms over each reply',

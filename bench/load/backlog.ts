@@ -36,14 +36,15 @@ export function backlogQueue(index: number): string {
   return `backlog${index}.test`;
 }
 
+export function queueOf(number: number, { messages, queues }: BacklogShape): string {
+  return backlogQueue(Math.floor((number * queues) / messages));
+}
+
 /** The recipients of each transaction. They share one stored body, which is what makes the filling quick. */
 function* transactions({ messages, queues }: BacklogShape): Generator<string[]> {
-  for (let queue = 0; queue < queues; queue++) {
-    const size = Math.floor(messages / queues) + Number(queue < messages % queues);
-    for (let first = 0; first < size; first += MOST_RECIPIENTS) {
-      const length = Math.min(MOST_RECIPIENTS, size - first);
-      yield Array.from({ length }, (_, index) => `${DEFERRED_USER}${first + index}@${backlogQueue(queue)}`);
-    }
+  for (let first = 0; first < messages; first += MOST_RECIPIENTS) {
+    const numbers = Array.from({ length: Math.min(MOST_RECIPIENTS, messages - first) }, (_, index) => first + index);
+    yield numbers.map((number) => `${DEFERRED_USER}${number}@${queueOf(number, { messages, queues })}`);
   }
 }
 

@@ -65,6 +65,10 @@ export class Ledger {
     }
   }
 
+  acceptedAtMs(number: number): number {
+    return this.#acceptedAtMs[number] ?? 0;
+  }
+
   recordDamage(): void {
     this.#damaged++;
   }

@@ -12,6 +12,8 @@ export interface LoadShape {
   readonly messageBytes: number;
   readonly connections: number;
   readonly domains: number;
+  /** Nine messages in ten go to the first domain. */
+  readonly hasHotDomain?: boolean;
   /** Whole header lines to put in each message. */
   readonly headers?: string;
   /** If set, the load goes by HTTP injection, with this many recipients in each request. */
@@ -42,6 +44,11 @@ export function startSource(options: SourceOptions): Source {
       for (const connection of connections) connection.close();
     },
   };
+}
+
+function domainFor(number: number, { domains, hasHotDomain }: LoadShape): number {
+  if (!hasHotDomain) return number % domains;
+  return number % 10 === 0 ? (number / 10) % domains : 0;
 }
 
 function openConnection({ port, shape, ledger, shouldSend }: SourceOptions): Source {
@@ -97,7 +104,7 @@ function openConnection({ port, shape, ledger, shouldSend }: SourceOptions): Sou
     }
     number = ledger.recordSend(nowMs);
     // The server has answered the last message, so the kernel is done with these buffers.
-    message.stamp(number, number % shape.domains);
+    message.stamp(number, domainFor(number, shape));
     socket.write(message.envelope);
     return 'MAIL';
   }

@@ -1,5 +1,5 @@
 /** CPU time and memory of a process and its descendants, from Linux's /proc. Elsewhere each is NaN. */
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 
 // /proc counts in hundredths of a second, whatever the kernel's own tick (USER_HZ).
 const MICROSECONDS_PER_TICK = 10_000;
@@ -21,6 +21,10 @@ export function anonymousBytes(rootPid: number): number {
     const kibibytes = /^RssAnon:\s+(\d+)/m.exec(readIfAlive(`/proc/${pid}/status`))?.[1];
     return Number(kibibytes ?? 0) * 1024;
   });
+}
+
+export function openFiles(rootPid: number): number {
+  return sumOverTree(rootPid, (pid) => readdirSync(`/proc/${pid}/fd`).length);
 }
 
 function sumOverTree(pid: number, measure: (pid: number) => number): number {

@@ -67,6 +67,7 @@ export function drawSettings(dice: Dice): Settings {
     queue: withoutUnset(queue),
     path: withoutUnset(path),
     nodeLimit: dice.maybe(0.3, [1, 3, 8]),
+    activeQueues: dice.maybe(0.5, [1, 4]),
     sources: dice.between(1, 2),
   };
 }

@@ -11,14 +11,16 @@ export interface Settings {
   queue?: object;
   path?: object;
   nodeLimit?: number | undefined;
+  activeQueues?: number | undefined;
   /** How many sources the pool has, each with an address of its own. */
   sources?: number;
 }
 
-export function configOf({ queue = {}, nodeLimit, sources }: Settings, shards: number): Config {
+export function configOf({ queue = {}, nodeLimit, activeQueues, sources }: Settings, shards: number): Config {
   const config = { ...loadConfig({ config: devNull }, {}), shards };
   config.queueRules.base = queueConfigSchema.parse(queue);
   if (nodeLimit !== undefined) config.max_outbound_connections = nodeLimit;
+  if (activeQueues !== undefined) config.max_active_queues = activeQueues;
   if (sources === undefined) return config;
   const pool = Array.from({ length: sources }, (_, index) => ({ name: `ip${index}`, weight: 1 + index }));
   for (const { name, weight } of pool)

@@ -46,7 +46,7 @@ const BREAKAGES = [
       const { slots } = SharedLimiter.prototype;
       vi.spyOn(SharedLimiter.prototype, 'slots').mockImplementation(function (name, limit, user) {
         const held = slots.call(this, name, limit, user);
-        return name === 'max_outbound_connections' ? { ...held, release() {}, close() {} } : held;
+        return name === 'max_outbound_connections' ? Object.assign(held, { release() {}, close() {} }) : held;
       });
     },
   ],

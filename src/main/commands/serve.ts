@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { type Config, type ConfigFlags, loadConfig } from '../../shared/config/load.js';
 import { startHeartbeat } from '../../shared/health/heartbeat.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
@@ -22,6 +23,8 @@ function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }
 }
 
 export async function serve(flags: ConfigFlags): Promise<void> {
+  // On a machine with much memory, V8 would let each heap grow to four times what is live.
+  setFlagsFromString('--heap-growing-percent=30');
   const config = loadConfig(flags);
   // Listening from the start means that a signal during start-up is acted on as well.
   const stopAsked = whenStopIsAsked(config.logLevel);

@@ -43,6 +43,11 @@ export const serverKeys = {
   users: optionalKey(text, 'The file of users who may log in, which `shardpost passwd` maintains.'),
   listener_domains: key(list(text), [], 'Listener domains files. Later ones are laid over earlier ones.'),
   max_outbound_connections: key(integer(1), 10000, 'Most connections open at once to all destinations together.'),
+  max_active_queues: key(
+    integer(1),
+    11000,
+    'Scheduled queues that keep their routes and connections in memory, at about 15 KB each. Past it, the others take turns; those with mail due are never shut out.',
+  ),
   shutdown_timeout: key(duration, '30s', 'How long deliveries in progress may take to finish after SIGTERM.'),
   shaping_options: table(shapingOptionKeys).prefault({}),
   spool: table(spoolKeys).prefault({}),

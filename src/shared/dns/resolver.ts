@@ -14,7 +14,9 @@ import { type Destination, literalDestination, mxDestination } from './destinati
 import type { DnsAnswer, DnsSource, QueryType } from './query.js';
 
 const MOST_LOOKUPS_AT_ONCE = 128;
-const CACHED_ANSWERS = 50_000;
+const CACHED_DESTINATIONS = 20_000;
+// Each domain has about three: two kinds of address, and the text for MTA-STS.
+const CACHED_LOOKUPS = 40_000;
 const MOST_MX_HOSTS = 50;
 // A TTL of zero would mean a lookup for every message.
 const SHORTEST_TTL_MS = 1000;
@@ -48,8 +50,8 @@ export class Resolver {
     this.#source = source;
     this.#clock = clock;
     this.#failureTtlMs = failureTtlMs;
-    this.#destinations = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
-    this.#lookups = new ExpiringCache(CACHED_ANSWERS, () => clock.monotonic());
+    this.#destinations = new ExpiringCache(CACHED_DESTINATIONS, () => clock.monotonic());
+    this.#lookups = new ExpiringCache(CACHED_LOOKUPS, () => clock.monotonic());
   }
 
   forgetFailures(): void {

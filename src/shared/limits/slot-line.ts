@@ -22,21 +22,19 @@ export class SlotLine {
   }
 
   join(limit: number, user: SlotUser, onClose: () => void): Slots {
-    const place: Place = { limit, user, held: 0, waitingSinceMs: 0 };
+    const place = new Place(this, limit, user, onClose);
     if (user.onWanted !== undefined) this.#yielders.add(place);
-    return {
-      tryAcquire: (): boolean => this.#tryAcquire(place),
-      release: (): void => this.#release(place, 1),
-      stopWaiting: (): void => this.#stopWaiting(place),
-      isWanted: (): boolean => this.#count.othersWait || this.#waiting.size > (this.#waiting.has(place) ? 1 : 0),
-      shouldYield: (): boolean => this.#shouldYield(place),
-      close: (): void => {
-        this.#stopWaiting(place);
-        this.#release(place, place.held);
-        this.#yielders.delete(place);
-        onClose();
-      },
-    };
+    return place;
+  }
+
+  leave(place: Place): void {
+    this.stopWaiting(place);
+    this.release(place, place.held);
+    this.#yielders.delete(place);
+  }
+
+  isWanted(place: Place): boolean {
+    return this.#count.othersWait || this.#waiting.size > (this.#waiting.has(place) ? 1 : 0);
   }
 
   /** Hands out the slots that have come free, and passes on requests to those who hold one. */
@@ -58,7 +56,7 @@ export class SlotLine {
     for (const place of this.#yielders) if (place.held > 0) place.user.onWanted?.();
   }
 
-  #tryAcquire(place: Place): boolean {
+  tryAcquire(place: Place): boolean {
     if ((this.#waiting.size === 0 || this.#serving === place) && this.#count.tryTake(place.limit)) {
       place.held++;
       if (this.#serving === place) {
@@ -78,13 +76,13 @@ export class SlotLine {
     return false;
   }
 
-  #release(place: Place, slots: number): void {
+  release(place: Place, slots: number): void {
     place.held -= slots;
     this.#count.give(slots);
     if (this.#waiting.size > 0) this.#reviewSoon();
   }
 
-  #stopWaiting(place: Place): void {
+  stopWaiting(place: Place): void {
     if (!this.#waiting.delete(place)) return;
     this.#leaveIfDone();
     if (this.#waiting.size > 0) this.#reviewSoon();
@@ -96,7 +94,7 @@ export class SlotLine {
     this.#count.stopWaiting();
   }
 
-  #shouldYield(holder: Place): boolean {
+  shouldYield(holder: Place): boolean {
     if (this.#waiting.size === 0 && !this.#count.othersWait) return false;
     const nowMs = this.#clock.monotonic();
     let considered = 0;
@@ -117,9 +115,43 @@ export class SlotLine {
   }
 }
 
-interface Place {
+class Place implements Slots {
   readonly limit: number;
   readonly user: SlotUser;
-  held: number;
-  waitingSinceMs: number;
+  held = 0;
+  waitingSinceMs = 0;
+  readonly #line: SlotLine;
+  readonly #onClose: () => void;
+
+  constructor(line: SlotLine, limit: number, user: SlotUser, onClose: () => void) {
+    this.limit = limit;
+    this.user = user;
+    this.#line = line;
+    this.#onClose = onClose;
+  }
+
+  tryAcquire(): boolean {
+    return this.#line.tryAcquire(this);
+  }
+
+  release(): void {
+    this.#line.release(this, 1);
+  }
+
+  stopWaiting(): void {
+    this.#line.stopWaiting(this);
+  }
+
+  isWanted(): boolean {
+    return this.#line.isWanted(this);
+  }
+
+  shouldYield(): boolean {
+    return this.#line.shouldYield(this);
+  }
+
+  close(): void {
+    this.#line.leave(this);
+    this.#onClose();
+  }
 }

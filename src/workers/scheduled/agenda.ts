@@ -38,6 +38,13 @@ export class Agenda {
     if (item.agendaIndex === 0) this.#arm();
   }
 
+  cancel(item: Appointment): void {
+    if (item.agendaIndex < 0) return;
+    item.wakeAtMs = -Infinity;
+    this.#siftUp(item);
+    this.#pop();
+  }
+
   stop(): void {
     this.#isStopped = true;
     this.#alarm.dispose();

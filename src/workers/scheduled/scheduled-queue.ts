@@ -74,6 +74,15 @@ export class ScheduledQueue implements Home, Appointment {
     return this.#router.freshForMs > 0 ? this.#router.route : undefined;
   }
 
+  /** It has no mail in memory, and none that is due. */
+  get isAtRest(): boolean {
+    return !this.#window.hasClaims && !this.#window.hasDue(this.#horizon(this.#now()));
+  }
+
+  get nextDueMs(): number {
+    return this.#window.nextDueMs;
+  }
+
   /** What holds the mail that is due. Undefined leaves the answer to the first message on the schedule. */
   hold(): Hold | undefined {
     const router = this.#router;
@@ -170,7 +179,7 @@ export class ScheduledQueue implements Home, Appointment {
     }
     this.#promote(nowMs);
     if (this.#window.hasClaims) this.touchedAtMs = nowMs;
-    else if (this.#window.nextDueMs === Infinity && nowMs >= this.#reapAtMs()) return this.#reap();
+    else if (this.#window.nextDueMs === Infinity && nowMs >= this.#reapAtMs()) return this.reap();
     this.#planWake(nowMs);
   }
 
@@ -284,8 +293,12 @@ export class ScheduledQueue implements Home, Appointment {
     if (!this.#isReaped) this.#scheduling.agenda.wakeBy(this, Math.max(nowMs, atMs));
   }
 
-  #reap(): void {
+  /** Lets go of everything. It must be at rest, and is not used again. */
+  reap(): void {
     this.#isReaped = true;
+    // A callback that was promised earlier must find nothing to promote.
+    this.#window.nextDueMs = Infinity;
+    this.#scheduling.agenda.cancel(this);
     this.#gates?.close();
     this.#router.close();
     this.#scheduling.onReaped(this.name);

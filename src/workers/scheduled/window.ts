@@ -3,10 +3,21 @@ import type { Entry } from '../../shared/message/entry.js';
 import { type Cause, causeOf } from '../../shared/message/setback.js';
 import type { Position, Scheduled } from '../../shared/spool/reader.js';
 import type { Ports } from '../shard/ports.js';
+import type { Store } from '../shard/store.js';
 
 // Pages grow while a queue keeps draining, so that the many queues that are stuck hold little.
 const FIRST_PAGE = 4;
 const LARGEST_PAGE = 128;
+
+/** Why a queue's first entry from that time on is due when it is. */
+export function causeAt(store: Store, queue: string, dueAtMs: number): Cause {
+  let entry: Entry | undefined;
+  store.scan(queue, { dueAtMs }, ({ id }) => {
+    entry = store.entry(id);
+    return false;
+  });
+  return entry === undefined ? 'backoff' : causeOf(entry);
+}
 
 /**
  * The part of one queue's schedule that is in memory. An entry is *claimed* from when it is taken off the
@@ -38,13 +49,7 @@ export class Window {
 
   /** Why the first unclaimed entry is not due yet. */
   causeOfNext(): Cause {
-    if (this.#causeIsForMs === this.nextDueMs) return this.#cause;
-    const { store } = this.#ports;
-    store.scan(this.#queue, { dueAtMs: this.nextDueMs }, ({ id }) => {
-      const entry = store.entry(id);
-      if (entry !== undefined) this.#cause = causeOf(entry);
-      return false;
-    });
+    if (this.#causeIsForMs !== this.nextDueMs) this.#cause = causeAt(this.#ports.store, this.#queue, this.nextDueMs);
     this.#causeIsForMs = this.nextDueMs;
     return this.#cause;
   }

@@ -7,8 +7,9 @@ import { ReadyQueues } from '../ready/ready-queues.js';
 import { Agenda } from '../scheduled/agenda.js';
 import { Fates } from '../scheduled/fates.js';
 import { rebindBatch } from '../scheduled/rebind.js';
+import { Roster } from '../scheduled/roster.js';
 import type { Route } from '../scheduled/route.js';
-import { ScheduledQueue, type Scheduling } from '../scheduled/scheduled-queue.js';
+import type { Scheduling } from '../scheduled/scheduled-queue.js';
 import { setBackDueTimes } from '../scheduled/set-back.js';
 import { Inspector } from '../watch/inspector.js';
 import { Egress } from './egress.js';
@@ -28,7 +29,7 @@ export class Shard {
   readonly #ports: Ports;
   readonly #scheduling: Scheduling;
   readonly #readyQueues: ReadyQueues;
-  readonly #queues = new Map<string, ScheduledQueue>();
+  readonly #roster: Roster;
   #isStopped = false;
 
   constructor({ nodeId, index }: ShardIdentity, ports: Ports) {
@@ -48,39 +49,37 @@ export class Shard {
       clockWatch,
       startedAtMs: ports.clock.now(),
       findRoute: (name): Promise<Route> => egress.findRoute(name),
-      onReaped: (name): void => {
-        this.#queues.delete(name);
-        ports.live.queueConfigs.forget(name);
-      },
+      onReaped: (name): void => this.#roster.forget(name),
     };
-    this.inspector = new Inspector(this.#queues, this.#readyQueues, this.#scheduling);
+    this.#roster = new Roster(this.#scheduling);
+    this.inspector = new Inspector(this.#roster, this.#readyQueues, this.#scheduling);
   }
 
-  /** Picks up the queues that the spool already holds. Only their names are read, while new mail flows. */
+  /** Picks up the queues that the spool already holds. Only their names and first due times are read, while new mail flows. */
   start(after?: string): void {
     const { store, clock, live } = this.#ports;
     if (this.#isStopped) return;
     const names = store.queueNames(after, QUEUES_DISCOVERED_PER_TURN);
-    for (const name of names) if (shardOf(name, live.config.shards) === this.#index) this.#queue(name).discover();
+    for (const name of names) if (shardOf(name, live.config.shards) === this.#index) this.#roster.discover(name);
     if (names.length === QUEUES_DISCOVERED_PER_TURN) clock.soon(() => this.start(names.at(-1)));
   }
 
   offer(entry: Entry): void {
-    if (!this.#isStopped) this.#queue(entry.queue).offer(entry);
+    if (!this.#isStopped) this.#roster.offer(entry);
   }
 
   /** After a reload, or a change of the shaping. */
   reconsider(): void {
-    for (const queue of this.#queues.values()) queue.reconsider();
+    for (const queue of this.#roster.active.values()) queue.reconsider();
   }
 
   checkControls(): void {
     this.#scheduling.fates.tally.forgetBouncesOtherThan(this.#ports.live.controls.bounces);
-    for (const queue of this.#queues.values()) queue.checkControls();
+    this.#roster.checkControls();
   }
 
   rebind(batch: RebindBatch): Promise<RebindResult> {
-    return rebindBatch(() => this.#queue(batch.queue), batch, this.#ports, this.#scheduling.fates);
+    return rebindBatch(() => this.#roster.open(batch.queue), batch, this.#ports, this.#scheduling.fates);
   }
 
   abortConnection(readyQueue: string, sessionId: string): boolean {
@@ -91,22 +90,15 @@ export class Shard {
   stop(): Promise<void> {
     this.#isStopped = true;
     this.#scheduling.agenda.stop();
+    this.#roster.stop();
     return this.#readyQueues.stop(this.#ports.live.config.shutdown_timeout);
   }
 
   async #setBackDueTimes(byMs: number): Promise<void> {
     this.reconsider();
-    for (const queue of this.#queues.values()) {
-      if (!this.#isStopped) await setBackDueTimes(queue, byMs, this.#ports, this.#scheduling.fates);
+    for (const name of this.#roster.names) {
+      if (!this.#isStopped)
+        await setBackDueTimes(() => this.#roster.open(name), byMs, this.#ports, this.#scheduling.fates);
     }
-  }
-
-  #queue(name: string): ScheduledQueue {
-    let queue = this.#queues.get(name);
-    if (queue === undefined) {
-      queue = new ScheduledQueue(name, this.#scheduling);
-      this.#queues.set(name, queue);
-    }
-    return queue;
   }
 }

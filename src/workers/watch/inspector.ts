@@ -10,19 +10,20 @@ import {
 } from '../../shared/threads/survey.js';
 import { finishesWithin } from '../../shared/time/deadline.js';
 import type { ReadyQueues } from '../ready/ready-queues.js';
+import type { Roster } from '../scheduled/roster.js';
 import type { Route } from '../scheduled/route.js';
-import type { ScheduledQueue, Scheduling } from '../scheduled/scheduled-queue.js';
+import type { Scheduling } from '../scheduled/scheduled-queue.js';
 
 const LONGEST_LOOKUP_MS = 500;
 
 /** Answers the main thread's questions about a shard. It claims no mail and changes no queue. */
 export class Inspector implements Inspection {
-  readonly #queues: ReadonlyMap<string, ScheduledQueue>;
+  readonly #roster: Roster;
   readonly #readyQueues: ReadyQueues;
   readonly #scheduling: Scheduling;
 
-  constructor(queues: ReadonlyMap<string, ScheduledQueue>, readyQueues: ReadyQueues, scheduling: Scheduling) {
-    this.#queues = queues;
+  constructor(roster: Roster, readyQueues: ReadyQueues, scheduling: Scheduling) {
+    this.#roster = roster;
     this.#readyQueues = readyQueues;
     this.#scheduling = scheduling;
   }
@@ -37,15 +38,16 @@ export class Inspector implements Inspection {
   }
 
   surveyQueues(names: string[]): QueueSurvey[] {
-    return names.map((name) => this.#queues.get(name)?.survey() ?? UNSURVEYED);
+    return names.map((name) => this.#roster.find(name)?.survey() ?? UNSURVEYED);
   }
 
   async inspectQueue(name: string, wantsRoute: boolean): Promise<QueueFacts> {
-    const queue = this.#queues.get(name);
+    const known = this.#roster.find(name);
+    const queue = this.#roster.active.get(name);
     const route = queue?.route ?? (wantsRoute ? await this.#lookUp(name) : undefined);
-    const { ready, dueAtMs } = queue?.survey() ?? UNSURVEYED;
+    const { ready, dueAtMs } = known?.survey() ?? UNSURVEYED;
     return {
-      hold: queue?.hold(),
+      hold: known?.hold(),
       route: route && this.#factsOf(route),
       ready,
       dueAtMs,
