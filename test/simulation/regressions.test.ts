@@ -2,6 +2,7 @@
 import { expect, test } from 'vitest';
 import { LimitCheck } from '../../bench/simulation/checks/limits.js';
 import { MINUTE, SECOND, START_MS } from '../../bench/simulation/fake-clock.js';
+import { HANG } from '../../bench/simulation/fake-wire.js';
 import { World } from '../../bench/simulation/world.js';
 
 const suspension = (domain: string) => ({
@@ -41,4 +42,23 @@ test('a wait for one rate does not bunch the messages of another', async () => {
   await world.run(20 * SECOND);
   expect(violations).toEqual([]);
   expect(world.records('Delivery').length).toBeGreaterThan(0.9 * 12 * 20);
+});
+
+test('aggressive_connection_opening does not dial for a queue that has been suspended', async () => {
+  const path = { aggressive_connection_opening: true, max_connection_rate: '1/10s', max_deliveries_per_connection: 1 };
+  const world = new World({ path });
+  world.send('a.test', 2);
+  await world.run(SECOND);
+  world.impose({ suspensions: [suspension('a.test')] });
+  await world.run(30 * SECOND);
+  expect(world.network.dialledAtMs).toHaveLength(1);
+});
+
+test('aggressive_connection_opening does not go on to the next host without mail', async () => {
+  const world = new World({ queue: { max_age: '5s' }, path: { aggressive_connection_opening: true } });
+  world.network.hostsOf = () => ['mx1.site.test', 'mx2.site.test'];
+  world.network.conduct = () => HANG;
+  world.send('a.test');
+  await world.run(2 * MINUTE);
+  expect(world.network.dialledAtMs).toHaveLength(1);
 });

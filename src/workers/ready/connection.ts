@@ -10,7 +10,7 @@ import type { Batching, Link, LinkOwner, Opening, Outcome, Protocol } from './pr
 /** What a connection needs of its ready queue. */
 export interface Dispatcher {
   readonly tally: PathTally;
-  /** `isFirst` says that the connection has not been open yet. */
+  /** `isFirst` says that the connection has not dialled yet. */
   mayDial(isFirst: boolean): Promise<boolean>;
   onOpening(opening: Opening, place: RenderedPlace): void;
   /** The connection is free. It is answered by `hand`, now or later. */
@@ -39,6 +39,7 @@ export class Connection implements LinkOwner {
   readonly #batching: Batching | undefined;
   readonly #watchdogMs: number | undefined;
   readonly #watchdog: Deadline;
+  #hasDialled = false;
   #wasStuck = false;
   #receive: ((message: Message | undefined) => void) | undefined;
 
@@ -97,7 +98,8 @@ export class Connection implements LinkOwner {
   async mayDial(): Promise<boolean> {
     this.#watchdog.clear();
     this.#enter('ConnectionRateThrottled');
-    const mayDial = await this.#dispatcher.mayDial(this.openedAtMs === 0);
+    const mayDial = await this.#dispatcher.mayDial(!this.#hasDialled);
+    this.#hasDialled = true;
     this.#enter('AttemptingConnection');
     this.#watch();
     return mayDial;

@@ -164,7 +164,8 @@ export class ReadyQueue implements Dispatcher {
   async mayDial(isFirst: boolean): Promise<boolean> {
     const { config, ports } = this.#setup;
     const isEager = isFirst && config.aggressive_connection_opening;
-    while ((isEager || this.lanes.size > 0) && this.#onStopped === undefined) {
+    // A queue that nothing feeds has been suspended, or replaced by one whose limits may be lower.
+    while (((isEager && this.lanes.isInUse) || this.lanes.size > 0) && this.#onStopped === undefined) {
       const waitMs = this.#dialPacer?.take(config.idle_timeout) ?? 0;
       if (waitMs === 0) return true;
       if (waitMs >= config.idle_timeout) break;
