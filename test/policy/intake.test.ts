@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { livenessBecomes } from '../faults/health.js';
 import { LISTENER_TLS } from '../support/config.js';
 import { shared } from '../support/lifetime.js';
 import { message, splitTrace } from '../support/mail.js';
@@ -91,6 +92,7 @@ test.each([
   const client = await world().server.connect().greet();
   expect(await client.send({ to: ['bystander@example.test', to] })).toBe('421 4.3.0 mta.test technical difficulties');
   await world().server.says(new RegExp(diagnostic));
+  if (to.startsWith('loops')) await livenessBecomes(world().server, /^200 DEGRADED: .*a loop in the policy/);
   await world().attempt(`after-${to.split('@')[0]}@example.test`);
   expect(world().server.records.all({ recipient: 'bystander@example.test' })).toEqual([]);
 });
