@@ -16,6 +16,8 @@ export interface Options {
   readonly backlogQueues?: number;
   readonly backlogSent?: number;
   readonly minutes?: number;
+  readonly kills?: number;
+  readonly seed?: number;
   readonly shards?: number;
   readonly messages?: number;
   readonly seconds: number;
@@ -51,6 +53,8 @@ export function parseCommandLine<Trial extends Named>(
     .option('--backlog-queues <count>', 'the queues that hold them', wholeNumberUpTo(1_000_000))
     .option('--backlog-sent <count>', 'how many of them go by SMTP; the rest are copies', wholeNumberUpTo(100_000_000))
     .option('--minutes <count>', 'how long the soak lasts', wholeNumberUpTo(24 * 60))
+    .option('--kills <count>', 'how often the crash trial kills the server', wholeNumberUpTo(1000))
+    .option('--seed <number>', "of a trial's random choices", wholeNumberUpTo(2 ** 31))
     .option('--shards <count>', "shards, instead of the server's default", wholeNumberUpTo(256))
     .option('--seconds <count>', 'how long each run sends', wholeNumberUpTo(MOST_SECONDS), 5)
     .addOption(

@@ -1,9 +1,10 @@
 import { backlog } from './backlog.js';
 import { clients } from './clients.js';
+import { crash } from './crash.js';
 import { domains } from './domains.js';
 import { hot } from './hot.js';
 import { inspect } from './inspect.js';
 import { soak } from './soak.js';
 import type { Trial } from './trial.js';
 
-export const TRIALS: readonly Trial[] = [inspect, backlog, domains, clients, hot, soak];
+export const TRIALS: readonly Trial[] = [inspect, backlog, domains, clients, hot, soak, crash];

@@ -1,37 +1,9 @@
 import { expect, test } from 'vitest';
 import { crashShards, FAULTS } from '../support/faults.js';
-import { addresses, messageOfSize, times, withoutTrace } from '../support/mail.js';
+import { addresses, times } from '../support/mail.js';
 import { atFirst, silence } from '../support/peer.js';
 import { waitFor } from '../support/wait.js';
 import { World } from '../support/world.js';
-
-test.for([
-  [4, 1],
-  [1, 3],
-])(
-  'after kill -9 under load with %i shard(s) and a start with %i, all accepted mail arrives',
-  async ([before, after]) => {
-    const world = await World.start({ shards: before, shaping: { connection_limit: 4 } });
-    const { server, peer } = world;
-    // Some mail is delivered, some is in flight, and a backlog is in the spool.
-    peer.script.dot = ({ count }) => (count > 100 ? silence() : undefined);
-    const data = messageOfSize(4000);
-    const load = server.load(addresses(20_000, ...world.domainsOnSite('mx.example.test', 50)), data);
-    await waitFor('a backlog', () => load.accepted.length > 600 && peer.timesReached('dot') > 100);
-    await server.kill();
-    await load.done;
-    expect(load.accepted.length, 'the kill came in the middle of the load').toBeLessThan(20_000);
-
-    peer.script = {};
-    await server.start({ shards: after });
-    await peer.waitForAll(load.accepted);
-    expect(peer.messages.filter((arrival) => withoutTrace(arrival.data) !== data)).toHaveLength(0);
-    await waitFor('a Delivery record for each', () => {
-      const logged = new Set(server.records.all({ type: 'Delivery' }).map(({ recipient }) => recipient));
-      return load.accepted.every((recipient) => logged.has(recipient));
-    });
-  },
-);
 
 test('a transaction with recipients on every shard survives kill -9 whole or not at all', async () => {
   const world = await World.start({ shards: 4 });
