@@ -31,6 +31,15 @@ function post(path: string, body: object): Promise<Response> {
 }
 
 // It comes first, because a shard's restart shows in liveness for a while.
+test('liveness succeeds only while mail is accepted', async () => {
+  const { server } = world();
+  expect(await server.command('liveness')).toMatchObject({ status: 0, stdout: 'OK\n' });
+  const full = createServer((_request, response) => response.writeHead(503).end('storage is too full'));
+  onCleanup(() => full.close());
+  await once(full.listen(0, '127.0.0.1'), 'listening');
+  const { status, stderr } = await shardpost(['liveness', '--endpoint', `127.0.0.1:${full.address().port}`]);
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/storage is too full/)]);
+});
 
 test.for([
   ['debug', 'debug debug debug debug'],
@@ -49,17 +58,6 @@ test.for([
 ])('the filter "%s" is refused', async ([filter, cause]) => {
   const answer = await post('set_diagnostic_log_filter/v1', { filter });
   expect([answer.status, await answer.text()]).toEqual([400, expect.stringMatching(cause)]);
-});
-
-// It comes before the tests that crash shards, which degrade the server for a while.
-test('liveness succeeds only while mail is accepted', async () => {
-  const { server } = world();
-  expect(await server.command('liveness')).toMatchObject({ status: 0, stdout: 'OK\n' });
-  const full = createServer((_request, response) => response.writeHead(503).end('storage is too full'));
-  onCleanup(() => full.close());
-  await once(full.listen(0, '127.0.0.1'), 'listening');
-  const { status, stderr } = await shardpost(['liveness', '--endpoint', `127.0.0.1:${full.address().port}`]);
-  expect([status, stderr]).toEqual([1, expect.stringMatching(/storage is too full/)]);
 });
 
 test('a log filter and a trace reach a shard, and its successor', async () => {
