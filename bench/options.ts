@@ -18,6 +18,7 @@ export interface Options {
   readonly minutes?: number;
   readonly kills?: number;
   readonly seed?: number;
+  readonly seeds?: number;
   readonly shards?: number;
   readonly messages?: number;
   readonly seconds: number;
@@ -55,6 +56,7 @@ export function parseCommandLine<Trial extends Named>(
     .option('--minutes <count>', 'how long the soak lasts', wholeNumberUpTo(24 * 60))
     .option('--kills <count>', 'how often the crash trial kills the server', wholeNumberUpTo(1000))
     .option('--seed <number>', "of a trial's random choices", wholeNumberUpTo(2 ** 31))
+    .option('--seeds <count>', 'how many seeds to simulate; --seed alone replays one', wholeNumberUpTo(1_000_000))
     .option('--shards <count>', "shards, instead of the server's default", wholeNumberUpTo(256))
     .option('--seconds <count>', 'how long each run sends', wholeNumberUpTo(MOST_SECONDS), 5)
     .addOption(
