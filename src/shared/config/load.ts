@@ -53,8 +53,13 @@ const MOST_SHARDS_BY_DEFAULT = 4;
 const shardCount = integer(1, MAX_THREADS - 1);
 const logLevel = oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent');
 
+export function isLuaPolicy(file: string): boolean {
+  return /\.lua$/i.test(file);
+}
+
 function readPolicy(file: string): PolicySource {
-  if (!/\.[cm]?[jt]s$/i.test(file)) throw new OperatorError(`${file}: a policy's name must end in .ts, .js or .mjs`);
+  if (!/\.[cm]?[jt]s$/i.test(file) && !isLuaPolicy(file))
+    throw new OperatorError(`${file}: a policy's name must end in .ts, .js, .mjs or .lua`);
   return { file, text: decodeText(file, readBytes(file)) };
 }
 

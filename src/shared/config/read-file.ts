@@ -29,9 +29,10 @@ export function encodingOf([first, second]: Buffer): string {
 export function decodeText(file: string, bytes: Buffer): string {
   const lines = new TextDecoder(encodingOf(bytes)).decode(bytes).split(/\r\n?|\n/);
   // An accent from a legacy code page does no harm in a comment. In a value we could only guess at it.
-  const unreadable = lines.findIndex(
-    (line) => line.includes('\ufffd') && !/^[^\ufffd]*(#|\/\/)[^"']*\ufffd|^\s*(#|\/\/)/.test(line),
-  );
+  const inComment = /\.lua$/i.test(file)
+    ? /^[^\ufffd]*--[^"']*\ufffd|^\s*--/
+    : /^[^\ufffd]*(#|\/\/)[^"']*\ufffd|^\s*(#|\/\/)/;
+  const unreadable = lines.findIndex((line) => line.includes('\ufffd') && !inComment.test(line));
   if (unreadable >= 0)
     throw new OperatorError(`${file}:${unreadable + 1}: this line is not UTF-8; save the file as UTF-8`);
   return lines.join('\n');
