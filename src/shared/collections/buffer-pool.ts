@@ -1,3 +1,5 @@
+import { discard } from './discard.js';
+
 const SMALLEST_BITS = 13;
 const LARGEST_BITS = 20;
 const MOST_SPARE_BYTES = 16 * 1024 * 1024;
@@ -19,7 +21,7 @@ export class BufferPool {
   /** Nothing may use the buffer, or a view of it, after this. */
   give(buffer: Buffer): void {
     const spare = this.#spare[31 - Math.clz32(buffer.length)];
-    if (spare === undefined || this.#spareBytes + buffer.length > MOST_SPARE_BYTES) return;
+    if (spare === undefined || this.#spareBytes + buffer.length > MOST_SPARE_BYTES) return discard(buffer);
     spare.push(buffer);
     this.#spareBytes += buffer.length;
   }

@@ -2,6 +2,7 @@
  * A one-way channel of frames between two threads, in shared memory. Each piece is a four-byte header and its bytes.
  * A frame that does not fit goes in several pieces, so frames of any size pass through a ring of any size.
  */
+import { discard } from '../collections/discard.js';
 import { Fifo } from '../collections/fifo.js';
 
 // The two counters sit on separate cache lines. Both count bytes for ever and wrap at 32 bits.
@@ -97,7 +98,7 @@ export class RingWriter {
       this.#put([frame.subarray(start, end)], end - start, (start === 0 ? FIRST : 0) | (isLast ? LAST : 0));
       this.#backlogBytes -= end - start;
       this.#sentOfHead = isLast ? 0 : end;
-      if (isLast) this.#backlog.shift();
+      if (isLast) discard(this.#backlog.shift() as Buffer);
     }
   }
 
@@ -183,6 +184,7 @@ export class RingReader {
       this.#read = (this.#read + padded(size)) | 0;
     }
     if (frames.length > 0) this.#onFrames(frames);
+    for (const frame of frames) if (frame.buffer !== this.#data.buffer) discard(frame);
     Atomics.store(this.#control, READ, this.#read);
     Atomics.notify(this.#control, READ);
   }
@@ -197,6 +199,8 @@ export class RingReader {
     pieces.push(piece.length > 0 ? copy.fill(piece) : copy);
     if (!(header & LAST)) return undefined;
     this.#pieces = undefined;
-    return Buffer.concat(pieces);
+    const frame = Buffer.concat(pieces);
+    for (const copied of pieces) discard(copied);
+    return frame;
   }
 }
