@@ -62,3 +62,16 @@ test('aggressive_connection_opening does not go on to the next host without mail
   await world.run(2 * MINUTE);
   expect(world.network.dialledAtMs).toHaveLength(1);
 });
+
+test('a queue whose turn in a full ready queue comes while its route is refreshed keeps that turn', async () => {
+  const world = new World({ queue: { refresh_interval: '1s' }, path: { connection_limit: 1, max_ready: 1 } });
+  let lookupMs = 0;
+  const delayFor = () => lookupMs;
+  world.on('get_queue_config', () => undefined, delayFor);
+  world.network.latencyMs = () => SECOND;
+  world.send('a.test', 5);
+  await world.run(100);
+  lookupMs = 9 * SECOND;
+  await world.run(13 * SECOND);
+  expect(world.records('Delivery')).toHaveLength(5);
+});

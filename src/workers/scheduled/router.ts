@@ -37,6 +37,7 @@ export class Router {
   #expiresAtMs = 0;
   #epoch = -1;
   #isResolving = false;
+  #hasTurn = false;
   #isClosed = false;
 
   /** `onReady` says that a promotion that was refused may now be tried again. */
@@ -93,7 +94,8 @@ export class Router {
   /** Whether the config and route can be used. If they are out of date, a lookup starts. */
   prepare(): boolean {
     if (this.freshForMs <= 0) void this.#resolve();
-    return this.isSettled;
+    // A turn in a full ready queue cannot wait for a routine refresh: the queue would lose its place in line.
+    return this.isSettled || (this.#hasTurn && this.#epoch === this.#routing.ports.live.epoch && this.#expiresAtMs > 0);
   }
 
   /** Acts on the suspensions, bounces and overrides as they are now. They reach mail in ready queues too. */
@@ -137,6 +139,12 @@ export class Router {
     for (const outlet of this.#outlets) outlet.leave();
   }
 
+  #takeTurn(): void {
+    this.#hasTurn = true;
+    this.#onReady();
+    this.#hasTurn = false;
+  }
+
   #select(message: Message): boolean {
     const outlets = this.#outlets;
     const refusing: Outlet[] = [];
@@ -178,6 +186,7 @@ export class Router {
     const { live } = this.#routing.ports;
     const { controls } = live;
     this.#isResolving = true;
+    if (this.#epoch !== live.epoch) this.#expiresAtMs = 0;
     this.#epoch = live.epoch;
     const route = await this.#routing.findRoute(this.#queueName);
     if (this.#isClosed) return;
@@ -200,7 +209,7 @@ export class Router {
         new Outlet(
           way,
           this.#routing.ports,
-          { name: this.#queueName, onRoom: this.#onReady },
+          { name: this.#queueName, onRoom: () => this.#takeTurn() },
           previous.find(({ name }) => name === way.name),
         ),
     );
