@@ -1,8 +1,14 @@
 /** A provider's outage: what a large deferred backlog costs in memory, in time to restart, and to healthy mail. */
+
+import { once } from 'node:events';
 import { statSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { withCleanup } from '../../src/main/demo/sandbox/cleanup.js';
+import { listenOnFreePort } from '../../src/main/demo/sandbox/loopback.js';
 import type { Overview } from '../../src/main/metrics/overview-view.js';
+import { errorCode } from '../../src/shared/errors.js';
 import { type BacklogShape, backlogShape, fillBacklog } from '../load/backlog.js';
 import { Ledger } from '../load/ledger.js';
 import { type RelayOptions, relay } from '../load/relay.js';
@@ -46,19 +52,45 @@ async function fill(
   ];
 }
 
+async function findFreePort(): Promise<number> {
+  const holder = createServer();
+  const port = await listenOnFreePort(holder);
+  await once(holder.close(), 'close');
+  return port;
+}
+
+// The server takes mail before it announces that all of it has started.
+async function sendOnceListening(load: RelayOptions): Promise<void> {
+  for (const endMs = performance.now() + load.patienceMs; ; await sleep(20)) {
+    try {
+      return await relay({ ...load, shape: { ...load.shape, connections: 1 } });
+    } catch (error) {
+      if (errorCode(error) !== 'ECONNREFUSED' || performance.now() > endMs) throw error;
+    }
+  }
+}
+
 async function run(shape: BacklogShape, sent: number, comparison: Comparison): Promise<TrialResult> {
   const { runs, warmUp, measured, patienceMs, signal, watchRun } = comparison;
   const ledger = new Ledger(1 + 2 * (warmUp.messages + runs * measured.messages));
-  const loadOn = ({ smtpPort: port }: Server, limit = measured): RelayOptions => {
+  const loadOn = ({ smtpPort: port }: Pick<Server, 'smtpPort'>, limit = measured): RelayOptions => {
     const onTick: RelayOptions['onTick'] = (...progress) => watchRun('backlog')('relaying', ...progress);
     return { port, shape: PATIENT_RELAY.load, ledger, limit, patienceMs, signal, onTick };
   };
   const findings = await withCleanup(async (defer): Promise<Finding[]> => {
-    const rig = await setUp(PATIENT_RELAY, ledger, comparison, defer);
+    const smtpPort = await findFreePort();
+    const rig = await setUp(
+      { ...PATIENT_RELAY, settings: { ...PATIENT_RELAY.settings, smtpPort } },
+      ledger,
+      comparison,
+      defer,
+    );
     const filled = await fill(rig, shape, sent, comparison);
     const startedAtMs = performance.now();
-    const full = await rig.start(defer);
-    await relay(loadOn(full, { messages: 1, durationMs: patienceMs }));
+    const [full] = await Promise.all([
+      rig.start(defer),
+      sendOnceListening(loadOn({ smtpPort }, { messages: 1, durationMs: patienceMs })),
+    ]);
     const restartMs = ledger.acceptedAtMs(0) - startedAtMs;
     const empty = await (await setUp(PATIENT_RELAY, ledger, comparison, defer)).start(defer);
     for (const server of [full, empty]) await relay(loadOn(server, warmUp));

@@ -25,6 +25,8 @@ export interface ServerSettings {
   readonly policy?: string;
   /** The tables of a DKIM file. */
   readonly dkim?: Table;
+  /** By default the system picks one. */
+  readonly smtpPort?: number;
   /** Keys of the `[logs]` table. */
   readonly logs?: Table;
 }
@@ -50,7 +52,7 @@ export async function writeServerConfig(
       logs: { path: 'log', ...settings.logs },
       dns: { servers: [`${LOOPBACK}:${peers.dns}`] },
       http_listener: { listen: `${LOOPBACK}:0` },
-      smtp_listener: [{ listen: `${LOOPBACK}:0`, max_messages_per_connection: 100_000_000 }],
+      smtp_listener: [{ listen: `${LOOPBACK}:${settings.smtpPort ?? 0}`, max_messages_per_connection: 100_000_000 }],
     },
     'queues.toml': { ...settings.queuesFile, queue: settings.queues },
     'shaping.toml': {
