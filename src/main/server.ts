@@ -8,6 +8,7 @@ import { Resolver } from '../shared/dns/resolver.js';
 import { describeError } from '../shared/errors.js';
 import { createCellTable } from '../shared/limits/cell-table.js';
 import { SharedLimiter } from '../shared/limits/shared-limiter.js';
+import type { Maybe } from '../shared/maybe.js';
 import { Counters, createCounterTable } from '../shared/metrics/counters.js';
 import { Live } from '../shared/policy/live.js';
 import { RecordFormatter } from '../shared/records/record.js';
@@ -30,6 +31,7 @@ import { LogWriter } from './logs/log-writer.js';
 import { Metrics } from './metrics/metrics.js';
 import { TaskPool } from './pool/task-pool.js';
 import { keepFixedSettings } from './reload.js';
+import { followSetup } from './setup.js';
 import { ShardSupervisor, type Supervision } from './shards/supervisor.js';
 import { SmtpListener } from './smtp/listener.js';
 import { lockSpool } from './spool/lock.js';
@@ -39,6 +41,8 @@ import { Traces } from './trace/traces.js';
 
 // How long each step of a stop may wait for a client or a disk.
 const STEP_GRACE_MS = 5000;
+
+type Reread = () => Maybe<Config>;
 
 export class Server {
   readonly shards: ShardSupervisor[] = [];
@@ -52,7 +56,7 @@ export class Server {
   readonly #counters: Counters;
   readonly #traces = new Traces(this.shards);
   readonly #resolver: Resolver;
-  readonly #reread: () => Config;
+  readonly #reread: Reread;
   readonly #unlock: () => Promise<void>;
   readonly #log: LogWriter;
   readonly #spool: SpoolClient;
@@ -68,10 +72,11 @@ export class Server {
   #stopped: Promise<void> | undefined;
 
   /** `reread` gives the config as its files are now. */
-  constructor(config: Config, reread: () => Config) {
+  constructor(config: Config, reread: Reread) {
     this.#reread = reread;
     const diagnostics = createDiagnostics('main', config.logLevel);
     this.diagnostics = diagnostics;
+    followSetup(config, undefined, diagnostics);
     // The main thread has the last column, for its policy's throttles.
     this.#limits = createCellTable(config.shards + 1);
     const limiter = new SharedLimiter(this.#limits, config.shards, systemClock);
@@ -160,7 +165,7 @@ export class Server {
 
   /** Every thread takes the new config and policy, or none does and this rejects. Resolves to the keys that need a restart. */
   reload(): Promise<string[]> {
-    const done = this.#reloads.then(() => this.#reload(this.#reread()));
+    const done = this.#reloads.then(async () => this.#reload(await this.#reread()));
     this.#reloads = done.then(
       () => this.diagnostics.info('reloaded the config'),
       (error: unknown) =>
@@ -177,6 +182,7 @@ export class Server {
     const commit = await this.live.prepare(config, (next) => prepareListeners(this.#listeners, http, next));
     await Promise.all(this.shards.map((shard) => shard.ask('prepareReload', config)));
     const committed = this.shards.map((shard) => shard.ask('commitReload', shaping));
+    followSetup(config, this.live.config, this.diagnostics);
     commit();
     traffic.install(shaping);
     await Promise.all(committed);
@@ -228,7 +234,7 @@ export class Server {
 }
 
 /** Resolves once the server accepts and delivers mail. */
-export async function startServer(config: Config, reread = (): Config => config): Promise<Server> {
+export async function startServer(config: Config, reread: Reread = (): Config => config): Promise<Server> {
   const server = new Server(config, reread);
   try {
     await server.start();

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, test } from 'vitest';
-import { parseLogFilter } from '../../src/main/maintenance/log-filter.js';
 import { machineInfoView } from '../../src/main/maintenance/views.js';
+import { parseLogFilter } from '../../src/shared/log-filter.js';
 import { onCleanup, shared } from '../support/lifetime.js';
 import { shardpost } from '../support/process.js';
 import { waitFor } from '../support/wait.js';

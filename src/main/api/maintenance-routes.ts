@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { setLogLevel } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
+import { parseLogFilter } from '../../shared/log-filter.js';
 import { HttpError } from '../http/errors.js';
-import { parseLogFilter } from '../maintenance/log-filter.js';
 import { machineInfo } from '../maintenance/machine-info.js';
 import { compactSpool } from '../maintenance/spool-space.js';
 import {

@@ -1,6 +1,8 @@
 import { BUILT_IN } from '../../shared/bounces/rules-file.js';
-import { type ConfigFlags, loadConfig } from '../../shared/config/load.js';
+import { loadFullConfig } from '../../shared/config/full-config.js';
+import type { ConfigFlags } from '../../shared/config/load.js';
 import { createDiagnostics } from '../../shared/diagnostics.js';
+import { OperatorError } from '../../shared/errors.js';
 import { createCellTable } from '../../shared/limits/cell-table.js';
 import { SharedLimiter } from '../../shared/limits/shared-limiter.js';
 import { Live } from '../../shared/policy/live.js';
@@ -11,25 +13,31 @@ import { loadConfiguredShaping } from '../egress/shaping-loader.js';
 import { checkListenerKeys } from '../tls/check-keys.js';
 
 export async function check(flags: ConfigFlags): Promise<void> {
-  const config = loadConfig(flags);
+  const config = await loadFullConfig(flags);
+  const { gaps, notices, signerFiles, ruleFiles = [], inline } = config.setup;
+  for (const notice of notices) console.error(`warning: ${notice}`);
+  for (const gap of gaps) console.error(gap);
+  if (gaps.length > 0) throw new OperatorError(`${config.policy} uses what Shardpost lacks, in the places above`);
   const shaping = await loadConfiguredShaping(config);
   for (const warning of shaping.warnings) console.error(`warning: ${warning}`);
   const limiter = new SharedLimiter(createCellTable(1), 0, clock);
   const live = new Live(config, { clock, limiter, diagnostics: createDiagnostics('check', config.logLevel) });
   await live.prepare(config);
   await checkListenerKeys(live);
-  if (config.dkimRules !== undefined) await checkDkimKeys(config.dkimRules, live.keys);
+  for (const rules of [config.dkimRules, config.signerRules])
+    if (rules !== undefined) await checkDkimKeys(rules, live.keys);
   const files = [
     config.file,
     ...config.queues,
-    ...config.shaping.filter((item) => !isUrl(item)),
+    ...new Set([...config.shaping, ...ruleFiles].filter((item) => !isUrl(item))),
     ...config.sources,
     ...config.dkim,
+    ...signerFiles,
     ...config.bounce_rules.filter((name) => name !== BUILT_IN),
     config.users,
     ...config.listener_domains,
     config.policy,
-  ].filter(Boolean);
+  ].filter((name) => name !== undefined && !inline.has(name));
   const verdict = files.length === 0 ? 'there is no shardpost.toml here, so the defaults apply' : files.join(', ');
   // The policy may have left timers running.
   process.stdout.write(`OK: ${verdict}\n`, () => process.exit(0));

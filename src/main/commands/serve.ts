@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
-import { type Config, type ConfigFlags, loadConfig } from '../../shared/config/load.js';
+import { loadFullConfig } from '../../shared/config/full-config.js';
+import type { Config, ConfigFlags } from '../../shared/config/load.js';
 import { startHeartbeat } from '../../shared/health/heartbeat.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { containStrayErrors } from '../../shared/policy/stray-errors.js';
@@ -10,7 +11,9 @@ function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }
   const lines = addresses.map(({ host, port }) => `SMTP listening on ${formatEndpoint(host, port)}`);
   const scheme = config.http_listener.use_tls ? 'https' : 'http';
   lines.push(`HTTP listening on ${scheme}://${formatEndpoint(http.host, http.port)}`);
-  lines.push(`Config:  ${config.file ?? 'none, so the defaults apply'}`);
+  lines.push(
+    `Config:  ${config.file ?? (Object.keys(config.setup.settings).length > 0 ? config.policy : 'none, so the defaults apply')}`,
+  );
   lines.push(`Spool:   ${config.spool.path} (${config.shards} ${config.shards === 1 ? 'shard' : 'shards'})`);
   lines.push(`Records: ${config.logs.path}`);
   const [first] = addresses;
@@ -25,12 +28,12 @@ function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }
 export async function serve(flags: ConfigFlags): Promise<void> {
   // On a machine with much memory, V8 would let each heap grow to four times what is live.
   setFlagsFromString('--heap-growing-percent=30');
-  const config = loadConfig(flags);
+  const config = await loadFullConfig(flags);
   // Listening from the start means that a signal during start-up is acted on as well.
   const stopAsked = whenStopIsAsked(config.logLevel);
   // A debugger holds the main thread on purpose.
   if (!process.execArgv.some((flag) => flag.startsWith('--inspect'))) startHeartbeat();
-  const started = startServer(config, () => loadConfig(flags));
+  const started = startServer(config, () => loadFullConfig(flags));
   // The server reports a failed reload itself.
   process.on('SIGHUP', () => void started.then((server) => server.reload()).catch(() => {}));
   const server = await started;

@@ -1,5 +1,6 @@
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import type { KeyedSigner } from '../../shared/dkim/batch.js';
+import { fromDomain, MISSING_FROM } from '../../shared/dkim/from-domain.js';
 import { type DkimRules, signersFor } from '../../shared/dkim/rules.js';
 import type { DkimSigner } from '../../shared/dkim/signer.js';
 import { describeError } from '../../shared/errors.js';
@@ -12,12 +13,11 @@ import type { Content } from '../intake/content.js';
 import { Refusal } from '../intake/refusal.js';
 import type { TaskPool } from '../pool/task-pool.js';
 import { Batcher } from './batcher.js';
-import { fromDomain } from './from-domain.js';
 import { fixLineEnds, fromField, type Layout, layOut, type Shared } from './layout.js';
 import { withKey } from './private-key.js';
 
 const QUIET_MS = 1000;
-const NO_FROM = new Refusal(552, '5.6.0 DKIM signing requires a From header, but it is missing from this message');
+const NO_FROM = new Refusal(552, MISSING_FROM);
 const NOT_SIGNED = new Refusal(451, '4.3.0 the message could not be DKIM signed; try again later');
 
 export interface SigningRequest {

@@ -56,7 +56,7 @@ export class TrafficControl {
     const { live, shards } = this.#setup;
     live.setShaping(shaping);
     for (const shard of shards) shard.tell('setShaping', shaping);
-    this.automation.configure(shaping);
+    this.automation.configure(shaping.automation ?? shaping);
     this.#report(shaping);
     this.#refreshLater();
   }

@@ -101,7 +101,7 @@ export class Intake {
     const nowMs = Date.now();
     const whole = wholeEntry(submission, this.#common.ids.next(nowMs), nowMs);
     const { config, events } = this.#live;
-    const isPlain = !config.queueRules.touchesMessages && events.isEmpty && config.dkimRules === undefined;
+    const isPlain = !config.intakeRules.touchesMessages && events.isEmpty && config.dkimRules === undefined;
     if (isPlain) this.#store(submission, this.#split(submission, whole), done);
     else this.#process(submission, whole, done);
   }

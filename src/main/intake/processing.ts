@@ -9,10 +9,10 @@ import { nextAllowed } from '../../shared/message/scheduling.js';
 import { type Events, IGNORE } from '../../shared/policy/events.js';
 import type { Live } from '../../shared/policy/live.js';
 import { Message } from '../../shared/policy/message.js';
+import { applyHeaderRules, applyRoutingRules } from '../../shared/queues/apply-rules.js';
 import type { QueueConfigs } from '../../shared/queues/configs.js';
 import type { QueueRules } from '../../shared/queues/rules.js';
 import type { Signing } from '../dkim/signing.js';
-import { applyHeaderRules, applyRoutingRules } from './apply-rules.js';
 import { Refusal, refusalFor, technicalDifficulties } from './refusal.js';
 import { groupRecipients, type Submission, splitOff } from './submission.js';
 
@@ -37,7 +37,7 @@ export class Processing {
     this.#submission = submission;
     this.#ids = ids;
     this.#events = live.events;
-    this.#rules = live.config.queueRules;
+    this.#rules = live.config.intakeRules;
     this.#queueConfigs = live.queueConfigs;
     // A stranger could otherwise have any From address signed.
     this.#dkimRules = submission.isInbound ? undefined : live.config.dkimRules;
@@ -48,9 +48,10 @@ export class Processing {
     const draft = this.#draftOf(whole);
     const isSmtp = this.#submission.origin.policy === undefined;
     return andThen(isSmtp ? this.#emit('smtp_server_data', draft) : undefined, (refused) => {
+      if (refused !== undefined) return refused;
       // A report belongs to no tenant, and the default one may demand a login.
-      const refusal = refused ?? (this.#submission.report ? undefined : applyHeaderRules(draft, this.#rules));
-      if (refusal !== undefined) return refusal;
+      const reject = this.#submission.report ? undefined : applyHeaderRules(draft, this.#rules);
+      if (reject !== undefined) return new Refusal(reject.code, reject.message);
       const changed = draft.finish();
       const groups = groupRecipients(changed.recipients, this.#submission.origin.batchesByDomain);
       this.#signersOfAll = draft.signers ?? [];

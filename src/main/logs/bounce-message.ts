@@ -1,8 +1,8 @@
 import { NO_BYTES } from '../../shared/message/entry.js';
+import { applyRoutingRules } from '../../shared/queues/apply-rules.js';
 import { readHeaderSection } from '../../shared/records/capture.js';
 import { NOWHERE, type ParsedRecord, RecordFormatter } from '../../shared/records/record.js';
 import { response } from '../../shared/smtp/response.js';
-import { applyRoutingRules } from '../intake/apply-rules.js';
 import type { Content } from '../intake/content.js';
 import { pack } from '../intake/submission.js';
 import type { Parcel } from '../spool/spool-client.js';

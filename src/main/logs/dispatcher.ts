@@ -58,8 +58,8 @@ export class Dispatcher {
 
   /** Resolves to true when all is on disk, or to false if it is abandoned first. */
   dispatch(lines: Buffer): Promise<boolean> {
-    const { webhook, bounce_messages: bounces } = this.#services.live.config;
-    const isPlain = !this.#hasLogOptions && webhook.length === 0 && !bounces.enable;
+    const { webhook, bounce_messages: bounces, setup } = this.#services.live.config;
+    const isPlain = !this.#hasLogOptions && webhook.length + setup.logHooks.length === 0 && !bounces.enable;
     return isPlain ? this.#files.usual.append(lines) : this.#dispatchEach(lines);
   }
 
@@ -100,7 +100,10 @@ export class Dispatcher {
     // Anyone can earn a rejection, and a full spool hands them out.
     if (record.type === 'Rejection' && spool.isShortOfSpace) return [];
     if (this.#hooks?.config !== config)
-      this.#hooks = { config, all: config.webhook.map((hook) => new LogHook(hook, diagnostics)) };
+      this.#hooks = {
+        config,
+        all: [...config.webhook, ...config.setup.logHooks].map((hook) => new LogHook(hook, diagnostics)),
+      };
     return this.#hooks.all.map((hook) => hook.parcelsFor(record, events));
   }
 

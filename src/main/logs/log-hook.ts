@@ -1,4 +1,4 @@
-import type { WebhookConfig } from '../../shared/config/log-config.js';
+import type { LogHookConfig } from '../../shared/config/log-config.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import { andThen, type Maybe } from '../../shared/maybe.js';
 import { describeValue, type Events } from '../../shared/policy/events.js';
@@ -19,9 +19,12 @@ export function readDecision(returned: unknown): boolean | undefined {
 export class LogHook {
   readonly #name: string;
   readonly #outlet: Outlet;
+  /** A hook without a URL has nowhere to send a record unless the policy takes it. */
+  readonly #hasUrl: boolean;
 
-  constructor(config: WebhookConfig, diagnostics: Diagnostics) {
+  constructor(config: LogHookConfig, diagnostics: Diagnostics) {
     this.#name = config.name;
+    this.#hasUrl = 'url' in config;
     this.#outlet = new Outlet(config, `webhook ${config.name}`, diagnostics);
   }
 
@@ -36,8 +39,8 @@ export class LogHook {
     const untouched = draft.finish();
     const asked = events.emit('should_enqueue_log_record', [new Message(draft), this.#name], readDecision);
     return andThen(asked, (answer) => {
-      if (answer.kind !== 'value') return pack([untouched], data);
-      if (answer.value === false) return [];
+      if (answer.kind !== 'value') return this.#hasUrl ? pack([untouched], data) : [];
+      if (!(answer.value ?? this.#hasUrl)) return [];
       // Without its mark, records about this message would feed the hook for ever.
       const isMarked = draft.finish().meta.startsWith(HOOK_META);
       return pack([isMarked ? draft.finish() : untouched], data);

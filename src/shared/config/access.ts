@@ -4,6 +4,7 @@ import { locateKeyFiles } from '../keys/key-source.js';
 import { loadAdminToken } from './admin-token.js';
 import { type Override, TLS_KEY_NAMES } from './listener-config.js';
 import { type ListenerDomains, loadListenerDomains } from './listener-domains.js';
+import type { ReadData } from './read-file.js';
 import type { ServerConfig } from './server-config.js';
 import { loadUsers, type User } from './users-file.js';
 
@@ -16,7 +17,7 @@ export interface Access {
 }
 
 /** `folder` is that of shardpost.toml. */
-export function loadAccess(settings: ServerConfig, folder: string): Access & Located {
+export function loadAccess(settings: ServerConfig, folder: string, read: ReadData): Access & Located {
   const located = <Keys extends object>(keys: Keys): Keys => locateKeyFiles(keys, TLS_KEY_NAMES, folder);
   const locatedOverride = ({ range, keys }: Override): Override => ({ range, keys: located(keys) });
   const users = settings.users && resolve(folder, settings.users);
@@ -34,7 +35,7 @@ export function loadAccess(settings: ServerConfig, folder: string): Access & Loc
     users,
     listener_domains: domainFiles,
     accounts: users === undefined ? undefined : loadUsers(users),
-    listenerDomains: loadListenerDomains(domainFiles),
+    listenerDomains: loadListenerDomains(domainFiles, read),
   };
 }
 

@@ -79,14 +79,14 @@ function ruleOf({ keys, file, path, folder }: Block, base: Base): SignerRule {
 }
 
 /** Later files override earlier ones key by key. Without a file, nothing is signed. */
-export function loadDkimRules(files: readonly string[]): DkimRules | undefined {
+export function loadDkimRules(files: readonly string[], read = readDataFile): DkimRules | undefined {
   if (files.length === 0) return undefined;
   const base = baseSchema.parse({});
   const domains = new Map<string, Block>();
   const signatures = new Map<string, Block>();
   let listedIn = '';
   for (const file of files) {
-    const content = validate(fileSchema, readDataFile(file), file);
+    const content = validate(fileSchema, read(file), file);
     Object.assign(base, content.base);
     if (content.base.additional_signatures !== undefined) listedIn = file;
     for (const [name, keys] of Object.entries(content.domain)) {

@@ -50,11 +50,11 @@ function layOver(domains: Domains, tables: Record<string, unknown>, file: string
 }
 
 /** Later files override earlier ones key by key. Undefined if there are none. */
-export function loadListenerDomains(files: readonly string[]): ListenerDomains | undefined {
+export function loadListenerDomains(files: readonly string[], read = readDataFile): ListenerDomains | undefined {
   if (files.length === 0) return undefined;
   const rules: ListenerDomains = { general: new Map(), byListener: new Map() };
   for (const file of files) {
-    const { listener = {}, ...general } = validate(domainTables, readDataFile(file), file);
+    const { listener = {}, ...general } = validate(domainTables, read(file), file);
     layOver(rules.general, general, file, []);
     for (const [typed, tables] of Object.entries(validate(anyTable, listener, file, ['listener']))) {
       const path = ['listener', typed];

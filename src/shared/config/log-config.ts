@@ -79,12 +79,12 @@ export const webhookKeys = {
   max_age: key(duration, '7 days', 'A record that is still undelivered after this long expires.'),
 };
 
-const webhook = table(webhookKeys).refine(
+export const webhookSchema = table(webhookKeys).refine(
   (keys) => keys.min_batch_size <= keys.batch_size,
   'min_batch_size must not be above batch_size',
 );
 
-export const webhooks = list(webhook).refine(
+export const webhooks = list(webhookSchema).refine(
   (hooks) => new Set(hooks.map(({ name }) => name)).size === hooks.length,
   'two webhooks have the same name',
 );
@@ -97,9 +97,14 @@ export const bounceMessageKeys = {
   ),
 };
 
+const { name, meta, headers, per_record } = webhookKeys;
+/** The part of a webhook that turns records into messages. */
+export const logHookSchema = table({ name, meta, headers, per_record });
+export type LogHookConfig = z.output<typeof logHookSchema>;
+
 export const logsSchema = table(logKeys);
 export type LogConfig = z.output<typeof logsSchema>;
-export type WebhookConfig = z.output<typeof webhook>;
+export type WebhookConfig = z.output<typeof webhookSchema>;
 
 /** Makes the paths in these tables absolute. */
 export function locateLogFiles(

@@ -5,7 +5,7 @@ import { checkMeta } from '../message/meta.js';
 import { foldHostCase } from '../net/endpoint.js';
 import { allScopes, type QueueRules, type Scope } from '../queues/rules.js';
 import { locateQueueFiles, queueConfigSchema, queueKeys } from './queue-config.js';
-import { readDataFile } from './read-file.js';
+import { isTable, readDataFile } from './read-file.js';
 import { configError, formatPath, layer, optionalKey, table, validate } from './table.js';
 import { byDomain, flag, headerName, list, named, rate, scalar, text } from './values.js';
 
@@ -36,10 +36,6 @@ const tenantTable = table({ ...sharedKeys, require_authz: list(text).optional(),
 
 type TableKeys = z.output<typeof queueTable> & z.output<typeof tenantTable>;
 
-function isTable(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 /** Lays one file's tables over those of the files before it. */
 class FileReader {
   readonly #file: string;
@@ -48,8 +44,8 @@ class FileReader {
     this.#file = file;
   }
 
-  readInto(rules: QueueRules): void {
-    const { tenant = {}, queue = {}, ...headers } = validate(fileSchema, readDataFile(this.#file), this.#file);
+  readInto(rules: QueueRules, content: unknown): void {
+    const { tenant = {}, queue = {}, ...headers } = validate(fileSchema, content, this.#file);
     Object.assign(rules.headers, headers);
     for (const [name, data] of Object.entries(tenant)) this.#readTenant(rules.tenants, ['tenant', name], data);
     for (const [name, data] of Object.entries(queue)) this.#readQueue(rules.domains, ['queue', name], data);
@@ -58,12 +54,12 @@ class FileReader {
   #readTenant(tenants: Map<string, Scope>, path: string[], data: unknown): void {
     validate(tenantName, path.at(-1), this.#file, path);
     const { campaigns = {}, ...keys } = validate(tenantTable, data, this.#file, path);
-    const { children } = this.#merge(tenants, path, keys);
+    const { children } = this.#merge(tenants, path, keys, data);
     for (const [name, campaign] of Object.entries(campaigns)) {
       const campaignPath = [...path, 'campaigns', name];
       // KumoMTA accepts the other keys here and gives them no effect.
       const { overall_max_message_rate } = validate(queueTable, campaign, this.#file, campaignPath);
-      this.#merge(children, campaignPath, { overall_max_message_rate });
+      this.#merge(children, campaignPath, { overall_max_message_rate }, {});
     }
   }
 
@@ -73,14 +69,20 @@ class FileReader {
     const isChild = ([name, value]: [string, unknown]): boolean =>
       path.length < 4 && isTable(value) && !Object.hasOwn(queueTable.shape, name);
     const keys = validate(queueTable, Object.fromEntries(entries.filter((entry) => !isChild(entry))), this.#file, path);
-    const { children } = this.#merge(scopes, path, keys);
+    const { children } = this.#merge(scopes, path, keys, data);
     for (const [name, child] of entries.filter(isChild)) this.#readQueue(children, [...path, name], child);
   }
 
-  #merge(scopes: Map<string, Scope>, path: string[], given: TableKeys): Scope {
+  #merge(scopes: Map<string, Scope>, path: string[], given: TableKeys, data: unknown): Scope {
     const { routing_domain: route, overall_max_message_rate: overallRate, require_authz: authz, ...keys } = given;
     const name = path.at(-1) as string;
-    const scope: Scope = scopes.get(name) ?? { label: formatPath(path), keys: {}, files: {}, children: new Map() };
+    const scope: Scope = scopes.get(name) ?? {
+      label: formatPath(path),
+      keys: {},
+      written: {},
+      files: {},
+      children: new Map(),
+    };
     scopes.set(name, scope);
     try {
       Object.assign(scope.keys, locateQueueFiles(keys, dirname(this.#file)));
@@ -88,6 +90,7 @@ class FileReader {
       throw configError(this.#file, [...path, 'protocol'], describeError(error));
     }
     for (const [key, value] of Object.entries(given)) if (value !== undefined) scope.files[key] = this.#file;
+    for (const key of Object.keys(keys)) scope.written[key] = (data as Record<string, unknown>)[key];
     scope.routingDomain = route ?? scope.routingDomain;
     scope.overallRate = overallRate ?? scope.overallRate;
     scope.requireAuthz = authz ?? scope.requireAuthz;
@@ -106,7 +109,7 @@ function checkForUnquotedDomains({ domains, tenants }: QueueRules, files: readon
 }
 
 /** Later files are laid over earlier ones, key by key. A list, and `protocol`, is replaced whole. */
-export function loadQueueRules(files: readonly string[]): QueueRules {
+export function loadQueueRules(files: readonly string[], read = readDataFile): QueueRules {
   const base = queueConfigSchema.parse({});
   const rules: QueueRules = {
     headers: {},
@@ -116,7 +119,7 @@ export function loadQueueRules(files: readonly string[]): QueueRules {
     touchesMessages: false,
     hasOverallRates: false,
   };
-  for (const file of files) new FileReader(file).readInto(rules);
+  for (const file of files) new FileReader(file).readInto(rules, read(file));
   checkForUnquotedDomains(rules, files);
   const scopes = allScopes(rules);
   rules.touchesMessages = Object.keys(rules.headers).length > 0 || scopes.some(({ routingDomain }) => routingDomain);

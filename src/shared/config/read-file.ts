@@ -88,3 +88,10 @@ export function parseData(file: string, bytes: Buffer): unknown {
 export function readDataFile(file: string): unknown {
   return parseData(file, readBytes(file));
 }
+
+/** Gives the data behind a name in a list of files. */
+export type ReadData = (file: string) => unknown;
+
+export function isTable(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}

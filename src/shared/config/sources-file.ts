@@ -31,11 +31,11 @@ const fileSchema = table({
 });
 
 /** Across files, a source's keys merge and a pool's entries accumulate. */
-export function loadSourceRules(files: readonly string[]): SourceRules {
+export function loadSourceRules(files: readonly string[], read = readDataFile): SourceRules {
   const defaults = sourceConfigSchema.parse({});
   const sources = new Map([[UNSPECIFIED, defaults]]);
   const pools = new Map<string, PoolEntry[]>();
-  const contents = files.map((file) => ({ file, ...validate(fileSchema, readDataFile(file), file) }));
+  const contents = files.map((file) => ({ file, ...validate(fileSchema, read(file), file) }));
   for (const { file, source } of contents) {
     for (const [name, keys] of Object.entries(source)) {
       sources.set(name, { ...(sources.get(name) ?? defaults), ...locateSourceFiles(keys, dirname(file)) });

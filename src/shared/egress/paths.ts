@@ -70,8 +70,9 @@ export async function findPath(
   const { value: answer, expiresAtMs } = await live.egressConfigs.path(site.domain, sourceName, site.name);
   if (answer instanceof Error) return { value: answer, expiresAtMs };
   const overrides = overridesFor(live.controls, target, nowMs);
-  const resolved =
-    answer === undefined ? resolvePath(live.shaping, target, overrides) : withOverrides(answer, overrides);
+  // A policy that hands on what the files say has not set anything itself.
+  const isFromFiles = answer === undefined || answer === resolvePath(live.shaping, target).config;
+  const resolved = isFromFiles ? resolvePath(live.shaping, target, overrides) : withOverrides(answer, overrides);
   const name = `${sourceName}->${site.name}@${site.protocolName}`;
   return { value: { ...resolved, name, target, source }, expiresAtMs: Math.min(sourceExpiryMs, expiresAtMs) };
 }

@@ -8,6 +8,9 @@ const CACHED_ANSWERS = 100_000;
 const UNANSWERED_TTL_MS = 60_000;
 const FAILURE_TTL_MS = 60_000;
 
+/** What a handler returns to leave the answer to the files, and not to the handlers after it. */
+export const FROM_FILES = Symbol('from the files');
+
 export interface ConfigEvent<T> {
   name: string;
   /** Checks what the policy returned. */
@@ -51,15 +54,16 @@ export class Answers<T> {
 
   async #ask(args: unknown[]): Promise<Expiring<T | undefined | Error>> {
     const { name, make, ttlMs } = this.#event;
-    const answer = await this.#events.emit(name, args, (returned) =>
-      returned === undefined || returned === null ? undefined : make(this.#events.makers as ConfigMakers, returned),
-    );
+    const answer = await this.#events.emit(name, args, (returned) => {
+      if (returned === FROM_FILES) return FROM_FILES;
+      return returned === undefined || returned === null
+        ? undefined
+        : make(this.#events.makers as ConfigMakers, returned);
+    });
     const nowMs = this.#clock.monotonic();
     if (answer.kind !== 'value')
       return { value: new Error(`${name}: ${answer.text}`), expiresAtMs: nowMs + FAILURE_TTL_MS };
-    return {
-      value: answer.value,
-      expiresAtMs: nowMs + (answer.value === undefined ? UNANSWERED_TTL_MS : ttlMs(answer.value)),
-    };
+    const value = answer.value === FROM_FILES ? undefined : (answer.value as T | undefined);
+    return { value, expiresAtMs: nowMs + (value === undefined ? UNANSWERED_TTL_MS : ttlMs(value)) };
   }
 }

@@ -43,6 +43,12 @@ export class Message {
     this.#draft = draft;
   }
 
+  /** For the helpers that the server offers to a policy. */
+  static draftOf(message: unknown): Draft {
+    if (message instanceof Message) return message.#draft;
+    throw new Error('expected a message');
+  }
+
   get id(): string {
     return this.#draft.entry.id;
   }

@@ -8,6 +8,8 @@ import { normalizeDomain } from '../net/domain.js';
 export interface Scope {
   label: string;
   keys: Partial<QueueConfig>;
+  /** The same keys as the files spell them. */
+  written: Record<string, unknown>;
   /** The file that last set each key. */
   files: Record<string, string>;
   routingDomain?: string;

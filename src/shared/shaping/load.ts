@@ -14,6 +14,8 @@ export interface LoadContext {
   /** The last load, whose results stand in for the URLs and lookups that fail now. */
   previous?: Shaping | undefined;
   locate?: Locate | undefined;
+  /** The data of the items that are tables in a policy. */
+  inline?: ReadonlyMap<string, unknown> | undefined;
 }
 
 function fingerprintOf({ default: base, providers, sites, domains }: ShapingEntries): string {
@@ -33,9 +35,11 @@ function fingerprintOf({ default: base, providers, sites, domains }: ShapingEntr
 export async function loadShaping(
   items: readonly string[],
   options: ShapingOptions,
-  { destinationOf, previous, locate = (keys): typeof keys => keys }: LoadContext = {},
+  { destinationOf, previous, inline, locate = (keys): typeof keys => keys }: LoadContext = {},
 ): Promise<Shaping> {
-  const files = await Promise.all(items.map((item) => readItem(item, options, previous?.lastGood.downloads)));
+  const files = await Promise.all(
+    items.map((item) => readItem(item, options, previous?.lastGood.downloads, inline?.get(item))),
+  );
   const blocks = files.flatMap((file) => readBlocks(file, locate));
   const { rollUps, findings: lookupFindings } =
     destinationOf === undefined

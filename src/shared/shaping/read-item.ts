@@ -36,7 +36,10 @@ export async function readItem(
   written: string,
   options: ShapingOptions,
   lastDownloads: ReadonlyMap<string, unknown> | undefined,
+  inline: unknown,
 ): Promise<Item> {
+  if (inline !== undefined)
+    return { name: written, folder: dirname(written), data: inline, downloadKey: undefined, findings: [] };
   if (!isUrl(written)) return readLocal(written);
   const name = publicName(written);
   const empty = { name, folder: process.cwd(), data: {}, downloadKey: undefined };

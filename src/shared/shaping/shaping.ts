@@ -36,8 +36,10 @@ export interface RollUp {
 }
 
 export interface Shaping extends ShapingEntries {
-  /** The rules of all entries. */
+  /** The rules of all entries, or else those of `automation`. */
   rules: Rule[];
+  /** Set if the rules come from another list of files than the limits. */
+  automation?: Shaping;
   errors: string[];
   warnings: string[];
   /** Problems whose level is `Ignore`. */

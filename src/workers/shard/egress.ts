@@ -61,7 +61,9 @@ export class Egress {
   async findRoute(queue: string): Promise<Route> {
     const { live, diagnostics } = this.#ports;
     if (queue === NULL_QUEUE) return { config: live.config.queueRules.base, ways: 'discard', expiresAtMs: Infinity };
-    if (queue.endsWith(HOOK_QUEUE_SUFFIX)) return findWebhookRoute(queue, this.#ports, this.#queues);
+    const isPolicysHook = ({ name }: { name: string }): boolean => name + HOOK_QUEUE_SUFFIX === queue;
+    if (queue.endsWith(HOOK_QUEUE_SUFFIX) && !live.config.setup.logHooks.some(isPolicysHook))
+      return findWebhookRoute(queue, this.#ports, this.#queues);
     const lookups = new Lookups();
     let config: QueueConfig | undefined;
     try {

@@ -1,9 +1,9 @@
 /** What the queues file does to a new message. */
-import { describeError } from '../../shared/errors.js';
-import { domainOf } from '../../shared/message/address.js';
-import type { Draft } from '../../shared/message/draft.js';
-import { type QueueRules, routingDomainFor } from '../../shared/queues/rules.js';
-import { Refusal } from './refusal.js';
+import { describeError } from '../errors.js';
+import { domainOf } from '../message/address.js';
+import type { Draft } from '../message/draft.js';
+import { Reject } from '../policy/events.js';
+import { type QueueRules, routingDomainFor } from './rules.js';
 
 function takeHeader(draft: Draft, name: string | undefined, removes = false): string | undefined {
   if (name === undefined) return undefined;
@@ -12,19 +12,19 @@ function takeHeader(draft: Draft, name: string | undefined, removes = false): st
   return value || undefined;
 }
 
-function checkTenant(rules: QueueRules, tenant: string, origin: string, authzId: unknown): Refusal | undefined {
+function checkTenant(rules: QueueRules, tenant: string, origin: string, authzId: unknown): Reject | undefined {
   const scope = rules.tenants.get(tenant);
   const shown = tenant.slice(0, 255);
   if (scope === undefined)
-    return new Refusal(500, `tenant '${shown}' specified by ${origin} is not defined in your queue config`);
+    return new Reject(500, `tenant '${shown}' specified by ${origin} is not defined in your queue config`);
   if (scope.requireAuthz === undefined) return undefined;
-  if (authzId === undefined) return new Refusal(500, `tenant '${tenant}' requires SMTP AUTH`);
+  if (authzId === undefined) return new Reject(500, `tenant '${tenant}' requires SMTP AUTH`);
   if (scope.requireAuthz.includes(String(authzId))) return undefined;
-  return new Refusal(500, `authz_id '${authzId}' is not authorized to send as tenant '${tenant}'`);
+  return new Reject(500, `authz_id '${authzId}' is not authorized to send as tenant '${tenant}'`);
 }
 
 /** The part that is the same for all recipients: scheduling, campaign and tenant. */
-export function applyHeaderRules(draft: Draft, rules: QueueRules): Refusal | undefined {
+export function applyHeaderRules(draft: Draft, rules: QueueRules): Reject | undefined {
   const { headers } = rules;
   let header = headers.scheduling_header;
   try {
@@ -34,7 +34,7 @@ export function applyHeaderRules(draft: Draft, rules: QueueRules): Refusal | und
     const campaign = takeHeader(draft, header, headers.remove_campaign_header);
     if (campaign !== undefined) draft.setMeta('campaign', campaign);
   } catch (error) {
-    return new Refusal(550, `5.6.0 invalid '${header}' header: ${describeError(error).slice(0, 300)}`);
+    return new Reject(550, `5.6.0 invalid '${header}' header: ${describeError(error).slice(0, 300)}`);
   }
   const named = takeHeader(draft, headers.tenant_header, headers.remove_tenant_header);
   // A tenant that the policy has set already stands in for the default.

@@ -1,5 +1,7 @@
-import { domainOf } from '../../shared/message/address.js';
-import { isHostName } from '../../shared/net/domain.js';
+import { domainOf } from '../message/address.js';
+import { isHostName } from '../net/domain.js';
+
+export const MISSING_FROM = '5.6.0 DKIM signing requires a From header, but it is missing from this message';
 
 /** RFC 5322 §3.2.2 and §3.2.4. Undefined if one of them never ends. */
 function withoutQuotesAndComments(value: string): string | undefined {

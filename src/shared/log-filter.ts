@@ -1,5 +1,11 @@
 /** Reads a filter such as `warn,shard-1=debug`, whose syntax is that of KumoMTA's. */
-import type { LogFilterView } from './views.js';
+
+export interface LogFilter {
+  /** By thread. */
+  levels: Record<string, string>;
+  /** Targets that name parts of KumoMTA. */
+  ignored: string[];
+}
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 const WHOLE_SERVER = ['shardpost', 'kumod'];
@@ -11,7 +17,7 @@ function levelNamed(name: string): string | undefined {
 }
 
 /** The narrowest target wins, and a thread that none covers gets `usualLevel`. Throws if the filter is not valid. */
-export function parseLogFilter(filter: string, shardCount: number, usualLevel: string): LogFilterView {
+export function parseLogFilter(filter: string, shardCount: number, usualLevel: string): LogFilter {
   const threads = ['main', 'spool', ...Array.from({ length: shardCount }, (_, index) => `shard-${index}`)];
   const directives = filter
     .toLowerCase()
