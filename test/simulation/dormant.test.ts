@@ -12,19 +12,31 @@ function crowded(setup = {}) {
   return world;
 }
 
-async function trickle(world: World, fields = {}) {
+async function trickle(world: World, fields = {}, count = 1) {
   for (const domain of DOMAINS) {
-    world.send(domain, 1, fields);
+    world.send(domain, count, fields);
     await world.run(200);
   }
 }
 
-test('queues at rest make way, and give up their limits and connections', async () => {
+test.each([
+  [1, 3],
+  [2, 10],
+])('of queues that get %i each, %i keep their connections', async (count, kept) => {
   const world = crowded();
-  await trickle(world);
+  await trickle(world, {}, count);
   await world.run(SECOND);
-  expect(world.records('Delivery')).toHaveLength(200);
-  expect(world.limitsInUse().filter((name) => name.includes('connection_limit'))).toHaveLength(10);
+  expect(world.records('Delivery')).toHaveLength(200 * count);
+  expect(world.limitsInUse().filter((name) => name.includes('connection_limit'))).toHaveLength(kept);
+});
+
+test('a queue that comes back is kept', async () => {
+  const world = crowded();
+  for (const domain of [...DOMAINS.slice(0, 8), ...DOMAINS.slice(0, 8)]) {
+    world.send(domain);
+    await world.run(SECOND);
+  }
+  expect(world.limitsInUse().filter((name) => name.includes('connection_limit'))).toHaveLength(8);
 });
 
 test('a dormant queue wakes when its mail is due, also after a restart', async () => {

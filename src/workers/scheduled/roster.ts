@@ -3,8 +3,10 @@ import type { Entry } from '../../shared/message/entry.js';
 import { Deadline } from '../../shared/time/deadline.js';
 import type { Ports } from '../shard/ports.js';
 import { DormantQueue, type Dormitory } from './dormant-queue.js';
+import { Newcomers } from './newcomers.js';
 import { ScheduledQueue, type Scheduling } from './scheduled-queue.js';
 
+const NEWCOMERS_SHARE = 1 / 4;
 const QUEUES_PROBED = 32;
 // A queue that had mail this lately is likely to have more.
 const RECENT_MS = 1000;
@@ -25,12 +27,17 @@ export class Roster implements Dormitory {
   /** Dormant queues that have mail due, and wait for room. */
   readonly #line = new Fifo<DormantQueue>();
   readonly #tick: Deadline;
+  readonly #newcomers: Newcomers;
   #hand = this.#active.values();
 
   constructor(scheduling: Scheduling) {
     this.ports = scheduling.ports;
     this.#scheduling = scheduling;
     this.#tick = new Deadline(this.ports.clock, () => this.#serveLine());
+    this.#newcomers = new Newcomers(this.ports.clock, {
+      room: (): number => Math.ceil(this.#room() * NEWCOMERS_SHARE),
+      retire: (queue): void => this.#retire(queue),
+    });
   }
 
   get active(): ReadonlyMap<string, ScheduledQueue> {
@@ -94,12 +101,14 @@ export class Roster implements Dormitory {
 
   stop(): void {
     this.#tick.dispose();
+    this.#newcomers.stop();
   }
 
   #activate(name: string): ScheduledQueue {
     const queue = new ScheduledQueue(name, this.#scheduling);
     const dormant = this.#dormant.get(name);
     this.#active.set(name, queue);
+    this.#newcomers.add(queue);
     if (dormant === undefined) return queue;
     this.#dormant.delete(name);
     this.#scheduling.agenda.cancel(dormant);
@@ -127,10 +136,14 @@ export class Roster implements Dormitory {
     if (this.#line.length > 0) this.#tick.set(LINE_TICK_MS);
   }
 
+  #room(): number {
+    const { max_active_queues: most, shards } = this.ports.live.config;
+    return Math.ceil(most / shards);
+  }
+
   /** Returns whether another queue may become active. */
   #makeRoom(): boolean {
-    const { max_active_queues: most, shards } = this.ports.live.config;
-    const room = Math.ceil(most / shards);
+    const room = this.#room();
     const nowMs = this.ports.clock.now();
     const before = this.#active.size;
     for (let probes = QUEUES_PROBED; probes > 0 && this.#active.size >= room; probes--) {

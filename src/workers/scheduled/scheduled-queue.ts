@@ -37,6 +37,9 @@ export class ScheduledQueue implements Home, Appointment {
   readonly name: string;
   readonly history = new QueueHistory();
   touchedAtMs: number;
+  /** How many have left the head of the queue. */
+  messagesTaken = 0;
+  isReaped = false;
   wakeAtMs = Infinity;
   agendaIndex = -1;
   readonly #scheduling: Scheduling;
@@ -50,7 +53,6 @@ export class ScheduledQueue implements Home, Appointment {
   #head: Message | undefined;
   /** Something will call `#resume`, so there is no need to watch the due time. */
   #isBlocked = false;
-  #isReaped = false;
   #sweptForMaxAge: number | undefined;
 
   constructor(name: string, scheduling: Scheduling) {
@@ -170,7 +172,7 @@ export class ScheduledQueue implements Home, Appointment {
   }
 
   wake(): void {
-    if (this.#isReaped) return;
+    if (this.isReaped) return;
     const { store } = this.#scheduling.ports;
     const nowMs = this.#now();
     if (this.#isHeld() && this.#router.prepare() && this.#sweep.dueAtMs <= nowMs) {
@@ -198,9 +200,11 @@ export class ScheduledQueue implements Home, Appointment {
       const message = this.#head ?? this.#takeDue(nowMs);
       if (message === undefined) break;
       this.#head = undefined;
-      if (this.#tryPromote(message)) continue;
-      this.#head = message;
-      this.#isBlocked = true;
+      if (this.#tryPromote(message)) this.messagesTaken++;
+      else {
+        this.#head = message;
+        this.#isBlocked = true;
+      }
     }
   }
 
@@ -290,12 +294,12 @@ export class ScheduledQueue implements Home, Appointment {
         this.#head !== undefined || this.#window.hasDue(this.#horizon(nowMs)) ? nowMs : this.#window.nextDueMs,
       );
     }
-    if (!this.#isReaped) this.#scheduling.agenda.wakeBy(this, Math.max(nowMs, atMs));
+    if (!this.isReaped) this.#scheduling.agenda.wakeBy(this, Math.max(nowMs, atMs));
   }
 
   /** Lets go of everything. It must be at rest, and is not used again. */
   reap(): void {
-    this.#isReaped = true;
+    this.isReaped = true;
     // A callback that was promised earlier must find nothing to promote.
     this.#window.nextDueMs = Infinity;
     this.#scheduling.agenda.cancel(this);
