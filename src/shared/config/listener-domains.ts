@@ -1,6 +1,6 @@
 /** Listener domains files: what clients outside `relay_hosts` may send, and which domains receive reports. */
 import { z } from 'zod';
-import { isHostName } from '../net/domain.js';
+import { entryForDomain, isHostName } from '../net/domain.js';
 import { formatEndpoint } from '../net/endpoint.js';
 import { listenAddress } from './listener-config.js';
 import { readDataFile } from './read-file.js';
@@ -67,15 +67,6 @@ export function loadListenerDomains(files: readonly string[], read = readDataFil
   return rules;
 }
 
-/** The exact entry, or else the longest wildcard. */
-function entryFor(domains: Domains, domain: string): ListenerDomain | undefined {
-  let entry = domains.get(domain);
-  for (let dot = domain.indexOf('.'); entry === undefined && dot >= 0; dot = domain.indexOf('.', dot + 1)) {
-    entry = domains.get(`*${domain.slice(dot)}`);
-  }
-  return entry;
-}
-
 /** The first hit is used whole. `listeners` are the names of the listener, and `domain` is normalised. */
 export function listenerDomainFor(
   rules: ListenerDomains,
@@ -83,6 +74,9 @@ export function listenerDomainFor(
   domain: string,
 ): ListenerDomain {
   const scopes = [...listeners.flatMap((name) => rules.byListener.get(name) ?? []), rules.general];
-  const hits = [...scopes.map((domains) => entryFor(domains, domain)), ...scopes.map((domains) => domains.get('*'))];
+  const hits = [
+    ...scopes.map((domains) => entryForDomain(domains, domain)),
+    ...scopes.map((domains) => domains.get('*')),
+  ];
   return hits.find((entry) => entry !== undefined) ?? DEFAULTS;
 }

@@ -25,7 +25,7 @@ const LONGEST_TTL_MS = 24 * 3600 * 1000;
 const TEXT_FAILURE_TTL_MS = 60_000;
 const LONGEST_SOCKET_WAIT_MS = 600_000;
 
-export interface Lookup extends Pick<DnsAnswer, 'records' | 'isSecure' | 'canonicalName'> {
+export interface Lookup extends Omit<DnsAnswer, 'ttlMs'> {
   failure: string | undefined;
 }
 
@@ -33,6 +33,15 @@ export interface Addresses extends Pick<DnsAnswer, 'isSecure' | 'canonicalName'>
   addresses: string[];
   /** Set if a lookup failed, so that the host may have addresses beyond these. */
   failure: string | undefined;
+}
+
+export function addressesIn(records: Lookup['records']): string[] {
+  return records.flatMap((record) => (record.type === 'A' || record.type === 'AAAA' ? record.data : []));
+}
+
+/** Each TXT record with its strings joined. */
+export function textsIn(records: Lookup['records']): string[] {
+  return records.flatMap((record) => (record.type === 'TXT' ? [record.data].flat().join('') : []));
 }
 
 /** Looks up mail hosts, their addresses and their policies, with a cache. Expiry times are on the monotonic clock. */
@@ -75,9 +84,7 @@ export class Resolver {
     }
     const found = (await Promise.all(lookups)).map(({ value }) => value);
     return {
-      addresses: found
-        .flatMap(({ records }) => records)
-        .flatMap((record) => (record.type === 'A' || record.type === 'AAAA' ? record.data : [])),
+      addresses: found.flatMap(({ records }) => addressesIn(records)),
       failure: found.find(({ failure }) => failure !== undefined)?.failure,
       // Both families are in one zone, so one validated answer shows that it is signed.
       isSecure: found.some(({ isSecure }) => isSecure),
@@ -85,22 +92,21 @@ export class Resolver {
     };
   }
 
-  /** Each TXT record with its strings joined. A failed lookup gives none. */
+  /** A failed lookup gives none. */
   async texts(name: string): Promise<Expiring<string[]>> {
     const { value, expiresAtMs } = await this.lookUp(name, 'TXT', TEXT_FAILURE_TTL_MS);
-    const texts = value.records.flatMap((record) => (record.type === 'TXT' ? [record.data].flat().join('') : []));
-    return { value: texts, expiresAtMs };
+    return { value: textsIn(value.records), expiresAtMs };
   }
 
   lookUp(name: string, type: QueryType, failureTtlMs = SHORTEST_TTL_MS): Expiring<Lookup> | Promise<Expiring<Lookup>> {
     return this.#lookups.get(`${type} ${name}`, async () => {
       try {
-        const { records, isSecure, canonicalName, ttlMs } = await this.#query(name, type);
-        return this.#expiring<Lookup>({ records, isSecure, canonicalName, failure: undefined }, ttlMs);
+        const { exists, records, isSecure, canonicalName, ttlMs } = await this.#query(name, type);
+        return this.#expiring<Lookup>({ exists, records, isSecure, canonicalName, failure: undefined }, ttlMs);
       } catch (error) {
         const failure = `${type} lookup for ${name} failed: ${describeError(error)}`;
         return this.#expiring<Lookup>(
-          { records: [], isSecure: false, canonicalName: undefined, failure },
+          { exists: false, records: [], isSecure: false, canonicalName: undefined, failure },
           failureTtlMs,
         );
       }

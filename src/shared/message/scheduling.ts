@@ -1,4 +1,5 @@
 /** When a message may be tried: not before `first_attempt`, and only inside a weekly window. */
+import { parseRfc3339 } from '../time/rfc3339.js';
 import { localTime, zoneOffsetMs } from '../time/zone.js';
 
 export interface Scheduling {
@@ -34,14 +35,7 @@ const DAY_NAMES = ['sunday', 'monday', 'tuesday', 'wednesday', 'thursday', 'frid
 const DAY_MS = 24 * 3600 * 1000;
 
 function parseMoment(field: string, text: string | undefined): number | undefined {
-  if (text === undefined) return undefined;
-  const [, date] = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/i.exec(text) ?? [];
-  const ms = Date.parse(text.toUpperCase().replace(' ', 'T'));
-  // Date.parse would turn 30 February into a day in March.
-  if (date === undefined || Number.isNaN(ms) || !new Date(date).toISOString().startsWith(date)) {
-    throw new Error(`${field} "${text}" is not an RFC 3339 time such as "2030-01-01T08:00:00Z"`);
-  }
-  return Math.max(ms, 1);
+  return text === undefined ? undefined : Math.max(parseRfc3339(field, text), 1);
 }
 
 function parseTimeOfDay(field: string, text: string): number {

@@ -21,3 +21,12 @@ export function normalizeDomain(domain: string): string {
 export function isHostName(name: string): boolean {
   return name.length <= 253 && /^[a-z0-9_][a-z0-9_-]{0,62}(?:\.[a-z0-9_][a-z0-9_-]{0,62})*$/.test(name);
 }
+
+/** The exact entry, or else the longest `*.` wildcard. Takes a normalised name. */
+export function entryForDomain<T>(entries: ReadonlyMap<string, T>, domain: string): T | undefined {
+  let entry = entries.get(domain);
+  for (let dot = domain.indexOf('.'); entry === undefined && dot >= 0; dot = domain.indexOf('.', dot + 1)) {
+    entry = entries.get(`*${domain.slice(dot)}`);
+  }
+  return entry;
+}

@@ -9,6 +9,7 @@ import { Capture } from '../records/capture.js';
 import { NO_SHAPING, type Shaping } from '../shaping/shaping.js';
 import type { PolicyServices } from './api.js';
 import { Events } from './events.js';
+import { askForKey } from './key-event.js';
 
 /** The config and policy that a thread runs with. A reload replaces them together. */
 export class Live {
@@ -40,7 +41,7 @@ export class Live {
       services.diagnostics.warn(text),
     );
     this.capture = new Capture(config.logs, ...config.webhook);
-    this.keys = new KeyReader(services.clock, (event, args) => this.#askForKey(event, args));
+    this.keys = new KeyReader(services.clock, (event, args) => askForKey(this.events, event, args));
   }
 
   /** Whether every promotion has a rate or a handler to pass. */
@@ -83,13 +84,5 @@ export class Live {
     this.egressConfigs = new EgressConfigs(this.config, this.events, clock);
     this.queueConfigs = new QueueConfigs(this.config, this.events, this.egressConfigs, clock);
     this.epoch++;
-  }
-
-  async #askForKey(event: string, args: unknown[]): Promise<unknown> {
-    if (!this.events.has(event)) throw new Error(`no policy handles the event ${event}`);
-    const answer = await this.events.emit(event, args, (returned) => returned);
-    // What the policy said stays in the diagnostics, since it may quote the secret.
-    if (answer.kind !== 'value') throw new Error(`the policy failed in ${event}`);
-    return answer.value;
   }
 }

@@ -13,11 +13,11 @@ const runWork = new Script('work()');
 let sandbox: { work?: () => void } | undefined;
 
 /** `work` may be cut off between any two steps, by the limit or by the regex engine's own errors. */
-export function runWithinLimit(work: () => void): void {
+export function runWithinLimit(work: () => void, limitMs = TIME_LIMIT_MS): void {
   sandbox ??= createContext({});
   sandbox.work = work;
   try {
-    runWork.runInContext(sandbox, { timeout: TIME_LIMIT_MS });
+    runWork.runInContext(sandbox, { timeout: limitMs });
   } catch {
     // The caller sees from its own state how far the work got.
   }

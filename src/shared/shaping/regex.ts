@@ -24,7 +24,6 @@ const POSIX_CLASSES = new Map(
   }),
 );
 const HEX_DIGITS = '0-9A-Fa-f';
-// The text that is searched is always one line, so its ends are the line's.
 const ESCAPES: Record<string, string> = {
   '\\A': '^',
   '\\z': '$',
@@ -32,6 +31,8 @@ const ESCAPES: Record<string, string> = {
   '\\h': `[${HEX_DIGITS}]`,
   '\\H': `[^${HEX_DIGITS}]`,
 };
+// Under `(?m)`, `^` and `$` match at every line, but these still mean the ends of the whole text.
+const MULTI_LINE_ESCAPES: Record<string, string> = { '\\A': '(?<![^])', '\\z': '(?![^])', '\\Z': '(?![^])' };
 
 const ESCAPE = String.raw`\\[pPxu]\{[^}]*\}|\\[pP][A-Z]|\\.`;
 const POSIX_CLASS = String.raw`\[:\^?[a-z]+:\]`;
@@ -85,8 +86,10 @@ function translate(token: string): string {
 export function compilePattern(pattern: string): RegExp {
   const [leadingFlags = ''] = /^(?:\(\?[ism]+\))+/.exec(pattern) ?? [];
   const flags = [...new Set(leadingFlags.match(/[ism]/g))].join('');
+  const anchors = flags.includes('m') ? MULTI_LINE_ESCAPES : {};
   try {
-    return new RegExp(pattern.slice(leadingFlags.length).replace(TOKEN, translate), `${flags}u`);
+    const source = pattern.slice(leadingFlags.length).replace(TOKEN, (token) => anchors[token] ?? translate(token));
+    return new RegExp(source, `${flags}u`);
   } catch (error) {
     // The engine would quote the translation, which the operator has never seen.
     const cause = describeError(error).replace(/^Invalid regular expression: .*: /s, '');

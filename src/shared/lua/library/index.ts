@@ -1,0 +1,37 @@
+/** The utility parts of `kumo`. */
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import type { Library, LibraryMaker } from '../binding.js';
+import { cryptoLibrary } from './crypto.js';
+import { dnsLibrary } from './dns.js';
+import { encodeLibrary } from './encode.js';
+import { fileLibrary } from './files.js';
+import { httpLibrary } from './http.js';
+import { mapLibrary } from './maps.js';
+import { regexLibrary } from './regex.js';
+import { serdeLibrary } from './serde.js';
+import { stringLibrary } from './strings.js';
+import { timeLibrary } from './time.js';
+import { uuidLibrary } from './uuid.js';
+
+function versionLibrary(): Library {
+  const require = createRequire(import.meta.url);
+  // Found from the package's entry point, since this file is at another depth before it is compiled.
+  const { version } = require(join(require.resolve('shardpost'), '../../../../package.json')) as { version: string };
+  return { kumo: { version } };
+}
+
+export const LIBRARIES: LibraryMaker[] = [
+  cryptoLibrary,
+  dnsLibrary,
+  encodeLibrary,
+  fileLibrary,
+  httpLibrary,
+  mapLibrary,
+  regexLibrary,
+  serdeLibrary,
+  stringLibrary,
+  timeLibrary,
+  uuidLibrary,
+  versionLibrary,
+];
