@@ -7,6 +7,12 @@ export type { Reason } from '../shared/message/reason.js';
 export type { Scheduling } from '../shared/message/scheduling.js';
 export type { ConnectionMeta } from '../shared/policy/connection-meta.js';
 export type { DkimSignerInput } from '../shared/policy/dkim.js';
-export type { EgressPathInput, EgressPool, EgressPoolInput, EgressSourceInput } from '../shared/policy/makers.js';
-export type { Address, Message } from '../shared/policy/message.js';
+export type {
+  EgressPathInput,
+  EgressPool,
+  EgressPoolInput,
+  EgressSourceInput,
+  ListenerDomainInput,
+} from '../shared/policy/makers.js';
+export type { Address, AddressHeader, Message } from '../shared/policy/message.js';
 export type * from '../shared/policy/types.js';

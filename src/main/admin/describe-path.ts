@@ -1,5 +1,6 @@
 /** What would govern mail to a domain from one source, and where each setting comes from. */
 
+import { writtenKeys } from '../../shared/config/written.js';
 import type { Resolver } from '../../shared/dns/resolver.js';
 import { findPath, findSite } from '../../shared/egress/paths.js';
 import { pathSuspensionFor } from '../../shared/egress/suspension.js';
@@ -9,7 +10,7 @@ import type { Live } from '../../shared/policy/live.js';
 import { routingDomainFor } from '../../shared/queues/rules.js';
 import { describeOrigin } from '../../shared/shaping/layer.js';
 import type { PathDescription } from '../api/path-views.js';
-import { constraintsOf, writtenKeys } from './written.js';
+import { constraintsOf } from './written.js';
 
 function orThrow<T>({ value }: { value: T | Error }): T {
   if (value instanceof Error) throw value;

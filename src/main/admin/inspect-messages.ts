@@ -1,6 +1,7 @@
 /** Shows messages as they are in the spool. */
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { writtenKeys } from '../../shared/config/written.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { setbackOf } from '../../shared/message/setback.js';
 import type { Position, Scheduled, SpoolReader } from '../../shared/spool/reader.js';
@@ -8,7 +9,7 @@ import type { MessageView, ScheduledQueueView } from '../api/queue-views.js';
 import type { AdminServices } from '../api/services.js';
 import { HttpError } from '../http/errors.js';
 import { inTime, ownerOf } from './ask.js';
-import { timeOf, writtenKeys } from './written.js';
+import { timeOf } from './written.js';
 
 const MESSAGES_PER_TURN = 100;
 

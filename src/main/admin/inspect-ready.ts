@@ -1,4 +1,6 @@
 /** Shows ready queues, each of which may have a part on every shard. */
+
+import { writtenKeys } from '../../shared/config/written.js';
 import { pathSuspensionFor } from '../../shared/egress/suspension.js';
 import type { ConnectionFacts, ReadyHold } from '../../shared/threads/survey.js';
 import { formatDuration } from '../../shared/time/duration.js';
@@ -6,7 +8,7 @@ import type { ReadyQueueView, ReadyStates } from '../api/path-views.js';
 import type { AdminServices } from '../api/services.js';
 import { HttpError } from '../http/errors.js';
 import { askAll } from './ask.js';
-import { constraintsOf, timeOf, writtenKeys } from './written.js';
+import { constraintsOf, timeOf } from './written.js';
 
 type States = ReadyStates['states_by_ready_queue'][string];
 

@@ -1,7 +1,8 @@
 /** The entries in force, as the API lists them. */
+
+import { written } from '../../shared/config/written.js';
 import type { Bounce, Control, Override, ReadySuspension, Suspension } from '../../shared/controls/controls.js';
 import { formatDuration } from '../../shared/time/duration.js';
-import { written } from '../admin/written.js';
 import type { ShardSupervisor } from '../shards/supervisor.js';
 import type { BounceView, OverrideView, ReadySuspensionView, SuspensionView } from './control-views.js';
 

@@ -1,13 +1,13 @@
 /** Finds the value of the setting behind a hold, and who set it. */
 import type { Config } from '../../shared/config/load.js';
 import type { QueueConfig } from '../../shared/config/queue-config.js';
+import { written } from '../../shared/config/written.js';
 import type { Rate } from '../../shared/limits/rate.js';
 import { parseQueueName } from '../../shared/message/queue-name.js';
 import type { Hold } from '../../shared/message/setback.js';
 import { allScopes, type Scope, scopesFor } from '../../shared/queues/rules.js';
 import { describeOrigin, type OverrideOrigin } from '../../shared/shaping/layer.js';
 import type { RouteFacts } from '../../shared/threads/survey.js';
-import { written } from '../admin/written.js';
 
 const OVERALL_RATE = 'overall_max_message_rate';
 

@@ -41,6 +41,8 @@ export class Caller {
   /** All that the client's messages will have in common. Undefined until EHLO. */
   origin: Origin | undefined;
   isLoggedIn = false;
+  /** What the policy has said of the domains in this transaction. Undefined leaves a domain to the files. */
+  domainAnswers: Map<string, ListenerDomain | undefined> | undefined;
   #mayRelay: boolean;
   #hello: Hello = { verb: 'EHLO', name: '' };
 
@@ -110,9 +112,11 @@ export class Caller {
     return cidrsContain(domain.relay_from, this.client.address) || domain.relay_from_authz.some((id) => id === authz);
   }
 
-  /** Undefined if there are no listener domains files. */
+  /** Undefined if the policy has said nothing and there are no listener domains files. */
   domainRules(address: string): ListenerDomain | undefined {
     const { live, config } = this.service;
+    const answered = this.domainAnswers?.get(domainOf(address));
+    if (answered !== undefined) return answered;
     const rules = live.config.listenerDomains;
     if (rules === undefined) return undefined;
     const { localAddress, localPort, socketEnds = this.client } = this.client;

@@ -10,7 +10,7 @@ import { Authentication } from './authentication.js';
 import { Caller } from './caller.js';
 import { type Client, proxiedClient } from './client.js';
 import { parseRecipient, parseSender } from './path-command.js';
-import { checkMessage, checkRecipient } from './relay-rules.js';
+import { checkMessage, checkRecipient, DOMAIN_EVENT, forgetOtherDomains, learnDomain } from './relay-rules.js';
 import { accepted, type Reply, reply } from './reply.js';
 import type { Service } from './services.js';
 import { parseXclient } from './xclient.js';
@@ -218,13 +218,25 @@ export class Session {
   }
 
   #rcpt(argument: string): Maybe<Reply> {
-    const { config, hostname } = this.service;
-    if (this.#sender === undefined) return this.refuse(503, '5.5.0 MAIL FROM must come first');
+    const { live, hostname } = this.service;
+    const sender = this.#sender;
+    if (sender === undefined) return this.refuse(503, '5.5.0 MAIL FROM must come first');
     const path = parseRecipient(argument, hostname);
     if (path === undefined) return this.refuse(501, '5.1.3 invalid recipient address', []);
     const { address } = path;
     if (path.parameters.length > 0) return this.refuse(555, '5.5.4 unsupported RCPT parameter', [address]);
-    const refusal = checkRecipient(this.#caller, this.#sender, address, this.#recipients);
+    if (!live.events.has(DOMAIN_EVENT)) return this.#admit(sender, address);
+    const caller = this.#caller;
+    forgetOtherDomains(caller, sender, this.#recipients);
+    const learnt = andThen(learnDomain(caller, sender), (refusal) => refusal ?? learnDomain(caller, address));
+    return andThen(learnt, (refusal) =>
+      refusal === undefined ? this.#admit(sender, address) : this.refuse(refusal.code, refusal.text, [address]),
+    );
+  }
+
+  #admit(sender: string, address: string): Maybe<Reply> {
+    const { config } = this.service;
+    const refusal = checkRecipient(this.#caller, sender, address, this.#recipients);
     if (refusal !== undefined) return this.refuse(refusal.code, refusal.text, [address]);
     if (this.#recipients.length >= config.max_recipients_per_message) {
       return this.refuse(452, '4.5.3 too many recipients', [address]);
@@ -277,6 +289,7 @@ export class Session {
   }
 
   #reset(): void {
+    this.#caller.domainAnswers = undefined;
     this.#sender = undefined;
     this.#recipients = [];
   }

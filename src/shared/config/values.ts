@@ -144,9 +144,12 @@ export function oneOf<const Name extends string>(...names: Name[]): Value<Name, 
   );
 }
 
-/** A list. A lone item may be written without the brackets. */
+/** A list. A lone item may be written without the brackets, and in Lua an empty list is an empty table. */
 export function list<T extends z.ZodType>(item: T): Value<z.output<T>[], z.input<T>[]> {
-  const wrap = (input: z.input<T>[]): z.input<T>[] => (Array.isArray(input) || input === undefined ? input : [input]);
+  const wrap = (input: z.input<T>[]): z.input<T>[] => {
+    if (Array.isArray(input) || input === undefined) return input;
+    return z.core.util.isPlainObject(input) && Object.keys(input).length === 0 ? [] : [input];
+  };
   return z.preprocess(wrap, z.array(item, 'this key is required')) as unknown as Value<z.output<T>[], z.input<T>[]>;
 }
 

@@ -76,6 +76,8 @@ export interface LuaClass<T> {
   methods?: Record<string, (self: T, ...args: never[]) => unknown>;
   /** `object.name`. Reading a name that is neither a field nor a method is an error. */
   fields?: Record<string, (self: T) => unknown>;
+  /** Lua holds it only until the handler returns. For large objects, whose size Lua's collector cannot see. */
+  isLent?: boolean;
 }
 
 export const luaClasses = new Map<unknown, LuaClass<never>>();

@@ -41,10 +41,18 @@ function decodeWord(word: string, charset: string, encoding: string, text: strin
   }
 }
 
-/** Unfolded and trimmed, with UTF-8 and RFC 2047 words decoded. */
-export function fieldValue({ raw }: Field): string {
+/** Unfolded and trimmed, with UTF-8 decoded. */
+export function unfoldedValue({ raw }: Field): string {
   const bytes = raw.slice(raw.indexOf(':') + 1).replace(/\r?\n/g, '');
-  const value = (isAsciiText(bytes) ? bytes : Buffer.from(bytes, 'latin1').toString()).trim();
+  return (isAsciiText(bytes) ? bytes : Buffer.from(bytes, 'latin1').toString()).trim();
+}
+
+/** The same, with RFC 2047 words decoded too. */
+export function fieldValue(field: Field): string {
+  return decodeWords(unfoldedValue(field));
+}
+
+export function decodeWords(value: string): string {
   if (!value.includes('=?')) return value;
   return value.replace(/(?<=\?=)\s+(?==\?)/g, '').replace(/=\?([\w-]+)\?([bq])\?([^?\s]*)\?=/gi, decodeWord);
 }

@@ -18,6 +18,7 @@ const MOST_HANDLERS: Record<keyof EventHandlers, number> = {
   smtp_server_auth_plain: 1,
   http_server_validate_auth_basic: 1,
   http_server_validate_auth_bearer: 1,
+  get_listener_domain: Infinity,
   smtp_server_mail_from: Infinity,
   smtp_server_rcpt_to: Infinity,
   smtp_server_data: Infinity,
@@ -39,19 +40,23 @@ export interface PolicyServices extends ShapingServices {
   limiter: Limiter;
 }
 
-function register(events: Events, event: string, run: unknown): void {
+export function isEvent(name: string): boolean {
+  return Object.hasOwn(MOST_HANDLERS, name);
+}
+
+function register(events: Events, event: string, run: unknown, location: string): void {
   if (typeof event !== 'string' || typeof run !== 'function')
     throw new Error('on() takes an event name and a function');
   // Any name may be a custom protocol's, so a misspelt event would otherwise never fire and never be noticed.
   const meant = Object.keys(MOST_HANDLERS).find(
     (known) => editDistance(known.replaceAll('_', ''), event.toLowerCase().replaceAll('_', '')) <= 2,
   );
-  if (meant !== undefined && !Object.hasOwn(MOST_HANDLERS, event))
+  if (meant !== undefined && !isEvent(event))
     throw new Error(`there is no event "${event}"; the nearest is "${meant}"`);
   if (events.has(event) && MOST_HANDLERS[event as keyof EventHandlers] !== Infinity) {
     throw new Error(`${event} takes one handler, and has one at ${events.locationOf(event)}`);
   }
-  events.on(event, { run: run as Handler['run'], location: locate(new Error()) ?? 'the policy' });
+  events.on(event, { run: run as Handler['run'], location });
 }
 
 function reject(code: number, text: string): never {
@@ -77,20 +82,26 @@ function memoize<Args extends unknown[], Result>(
   };
 }
 
-/** `folder` is the policy's, against which relative paths are resolved. */
-export function createMta(events: Events, folder: string, services: PolicyServices): Mta {
+/** `folder` is the policy's, against which relative paths are resolved. `where` gives the line of it that is running. */
+export function createMta(
+  events: Events,
+  folder: string,
+  services: PolicyServices,
+  where = (): string => locate(new Error()) ?? 'the policy',
+): Mta {
   const { clock, limiter } = services;
   const makers = createMakers(folder);
   events.makers = makers;
   const throttles = new PolicyThrottles(limiter, clock);
   return {
-    on: (event: string, handler: unknown) => register(events, event, handler),
+    on: (event: string, handler: unknown) => register(events, event, handler, where()),
     reject,
     dkim: createDkimApi(folder),
     makeQueueConfig: makers.queue,
     makeEgressPath: makers.path,
     makeEgressSource: makers.source,
     makeEgressPool: makers.pool,
+    makeListenerDomain: makers.listenerDomain,
     shaping: createShapingApi(folder, makers, services),
     makeThrottle: (name, rate) => throttles.make(name, rate),
     memoize: (compute, options) => memoize(clock, compute, options),

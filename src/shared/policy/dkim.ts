@@ -30,7 +30,12 @@ export function isSigner(value: DkimSigner): boolean {
   return checkedSigners.has(value);
 }
 
-export function createDkimApi(folder: string): DkimApi {
+/** The names are those by which the policy's language knows the two functions. */
+export function createDkimApi(
+  folder: string,
+  rsaName = 'mta.dkim.rsaSha256Signer',
+  ed25519Name = 'mta.dkim.ed25519Signer',
+): DkimApi {
   const make = (algo: Algorithm, origin: string, keys: DkimSignerInput): DkimSigner => {
     const { domain, key, ...style } = locateKeyFiles(validate(signerSchema, keys, origin), ['key'], folder);
     const signer = Object.freeze({ domain, key, origin, style: Object.freeze({ ...style, algo }) });
@@ -38,7 +43,7 @@ export function createDkimApi(folder: string): DkimApi {
     return signer;
   };
   return {
-    rsaSha256Signer: (keys) => make('rsa', 'mta.dkim.rsaSha256Signer', keys),
-    ed25519Signer: (keys) => make('ed25519', 'mta.dkim.ed25519Signer', keys),
+    rsaSha256Signer: (keys) => make('rsa', rsaName, keys),
+    ed25519Signer: (keys) => make('ed25519', ed25519Name, keys),
   };
 }

@@ -107,7 +107,8 @@ export class Events {
     const key = `${what} ${location}`;
     if (nowMs - (this.#reportedAtMs.get(key) ?? -Infinity) < QUIET_MS) return;
     this.#reportedAtMs.set(key, nowMs);
-    this.#diagnostics.error({ event: what, location }, `policy: ${what} failed at ${location}: ${text}`);
+    const cause = text.replace(`${location}: `, '');
+    this.#diagnostics.error({ event: what, location }, `policy: ${what} failed at ${location}: ${cause}`);
   }
 
   #within(timeoutMs: number, work: PromiseLike<unknown>): Promise<unknown> {

@@ -1,5 +1,5 @@
 import { BounceClassifier } from '../bounces/classifier.js';
-import type { Config } from '../config/load.js';
+import { type Config, isLuaPolicy } from '../config/load.js';
 import { type Controls, NO_CONTROLS } from '../controls/controls.js';
 import { EgressConfigs } from '../egress/configs.js';
 import { OperatorError } from '../errors.js';
@@ -55,7 +55,10 @@ export class Live {
    */
   async prepare(config: Config, prepareMore?: (next: Live) => Promise<() => void>): Promise<() => void> {
     const next = new Live(config, this.#services);
-    if (config.policySource !== undefined) {
+    if (config.policySource !== undefined && isLuaPolicy(config.policySource.file)) {
+      const { loadLuaPolicy } = await import('../lua/policy.js');
+      await loadLuaPolicy(config.policySource, next.events, this.#services);
+    } else if (config.policySource !== undefined) {
       const { loadPolicyModule } = await import('./module.js');
       await loadPolicyModule(config.policySource, next.events, this.#services);
     }

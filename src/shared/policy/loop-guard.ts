@@ -15,6 +15,11 @@ let hasStopped = false;
 function guard(): void {
   // Once one loop is stopped, so is each around it that catches the error.
   if (++iterations % ITERATIONS_PER_CHECK !== 0 && !hasStopped) return;
+  checkHold();
+}
+
+/** Throws if the thread has been held too long, counting from the first call since it was last free. */
+export function checkHold(): void {
   if (heldSinceMs === undefined) {
     heldSinceMs = performance.now();
     setImmediate(() => {

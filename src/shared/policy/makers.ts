@@ -1,5 +1,6 @@
 /** Checks the configs that a policy makes, with the schemas that check the files. */
 import type { z } from 'zod';
+import { type ListenerDomain, listenerDomainKeys } from '../config/listener-domains.js';
 import { locatePathFiles, type PathConfig, pathConfigSchema } from '../config/path-config.js';
 import { locateQueueFiles, type QueueConfig, queueConfigSchema } from '../config/queue-config.js';
 import { locateSourceFiles, type SourceConfig, sourceConfigSchema } from '../config/source-config.js';
@@ -12,6 +13,9 @@ const poolSchema = table({
   ttl: duration.prefault('60s'),
 });
 
+const listenerDomainSchema = table(listenerDomainKeys);
+
+export type ListenerDomainInput = z.input<typeof listenerDomainSchema>;
 export type EgressPool = z.output<typeof poolSchema>;
 export type EgressPoolInput = z.input<typeof poolSchema>;
 export type EgressPathInput = z.input<typeof pathConfigSchema>;
@@ -23,6 +27,7 @@ export interface ConfigMakers {
   path(keys: unknown): PathConfig;
   source(keys: unknown): SourceConfig;
   pool(keys: unknown): EgressPool;
+  listenerDomain(keys: unknown): ListenerDomain;
   /** Marks a config that the shaping files gave as already checked. */
   adoptPath(config: PathConfig): PathConfig;
 }
@@ -51,6 +56,7 @@ export function createMakers(folder: string): ConfigMakers {
       locateSourceFiles(validate(sourceConfigSchema, withoutName(keys), 'egress source'), folder),
     ),
     pool: once(new WeakSet(), (keys) => validate(poolSchema, keys, 'egress pool')),
+    listenerDomain: once(new WeakSet(), (keys) => validate(listenerDomainSchema, keys, 'listener domain')),
     adoptPath: (config): PathConfig => {
       paths.add(Object.freeze(config));
       return config;

@@ -1,7 +1,8 @@
 import type { DkimSigner } from '../dkim/signer.js';
 import { domainOf } from '../message/address.js';
+import { type HeaderMailbox, parseMailboxes } from '../message/address-header.js';
 import type { Draft } from '../message/draft.js';
-import { type Field, fieldValue, makeField } from '../message/headers.js';
+import { type Field, fieldValue, makeField, unfoldedValue } from '../message/headers.js';
 import type { Scheduling } from '../message/scheduling.js';
 import { isSigner } from './dkim.js';
 
@@ -27,6 +28,38 @@ export class Address {
 
   toJSON(): string {
     return this.email;
+  }
+}
+
+/** A header that holds addresses. All but `list` throw unless it holds exactly one. */
+export class AddressHeader {
+  readonly list: HeaderMailbox[];
+
+  constructor(list: HeaderMailbox[]) {
+    this.list = list;
+  }
+
+  /** The display name. */
+  get name(): string | undefined {
+    return this.#only().name;
+  }
+
+  get email(): string {
+    return this.#only().address;
+  }
+
+  get user(): string {
+    return new Address(this.email).user;
+  }
+
+  get domain(): string {
+    if (!this.email.includes('@')) throw new Error('the address in the header has no domain');
+    return domainOf(this.email);
+  }
+
+  #only(): HeaderMailbox {
+    if (this.list.length !== 1) throw new Error(`the header has ${this.list.length} addresses, not one`);
+    return this.list[0] as HeaderMailbox;
   }
 }
 
@@ -135,6 +168,21 @@ export class Message {
 
   getAllNamedHeaderValues(name: string): string[] {
     return this.#draft.headerValues(name);
+  }
+
+  /** The first header of that name, read as addresses. */
+  getAddressHeader(name: string): AddressHeader | undefined {
+    const wanted = name.toLowerCase();
+    const field = this.#draft.fields.find((each) => each.name.toLowerCase() === wanted);
+    return field && new AddressHeader(parseMailboxes(unfoldedValue(field)));
+  }
+
+  fromHeader(): AddressHeader | undefined {
+    return this.getAddressHeader('From');
+  }
+
+  toHeader(): AddressHeader | undefined {
+    return this.getAddressHeader('To');
   }
 
   getAllHeaders(): [name: string, value: string][] {

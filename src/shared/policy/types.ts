@@ -1,5 +1,6 @@
 /** What a policy module sees. The package exports these types, so that an editor can complete each event's arguments. */
 
+import type { ListenerDomain } from '../config/listener-domains.js';
 import type { PathConfig } from '../config/path-config.js';
 import type { QueueConfig, QueueConfigInput } from '../config/queue-config.js';
 import type { SourceConfig } from '../config/source-config.js';
@@ -8,7 +9,7 @@ import type { ParsedRecord } from '../records/record.js';
 import type { ShapingOptions } from '../shaping/options.js';
 import type { ConnectionMeta } from './connection-meta.js';
 import type { DkimApi } from './dkim.js';
-import type { EgressPathInput, EgressPool, EgressPoolInput, EgressSourceInput } from './makers.js';
+import type { EgressPathInput, EgressPool, EgressPoolInput, EgressSourceInput, ListenerDomainInput } from './makers.js';
 import type { Address, Message } from './message.js';
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a handler may return nothing at all
@@ -40,6 +41,15 @@ export interface EventHandlers {
   http_server_validate_auth_basic(user: string, password: string): Optional<boolean>;
   /** The same for a Bearer token. */
   http_server_validate_auth_bearer(token: string): Optional<boolean>;
+  /**
+   * At RCPT, for the sender's domain and the recipient's, once in a transaction. `listener` is the `ip:port` that the
+   * client connected to. Without an answer, the listener domains files decide.
+   */
+  get_listener_domain(
+    domain: string,
+    listener: string,
+    connection: ConnectionMeta,
+  ): Optional<ListenerDomain | ListenerDomainInput>;
   smtp_server_mail_from(sender: Address, connection: ConnectionMeta): unknown;
   smtp_server_rcpt_to(recipient: Address, connection: ConnectionMeta): unknown;
   /** Once for a transaction, before it is split by recipient and before the queues file is applied. */
@@ -152,6 +162,7 @@ export interface Mta {
   makeEgressPath(keys: EgressPathInput): PathConfig;
   makeEgressSource(keys: EgressSourceInput): SourceConfig;
   makeEgressPool(keys: EgressPoolInput): EgressPool;
+  makeListenerDomain(keys: ListenerDomainInput): ListenerDomain;
   shaping: {
     /** Reads shaping files and URLs. Each call reads them anew, so wrap it in `memoize`. */
     load(paths: string[], options?: Partial<ShapingOptions>): Promise<LoadedShaping>;

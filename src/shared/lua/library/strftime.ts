@@ -5,7 +5,7 @@ const MONTHS = 'January February March April May June July August September Octo
 const DAY_MS = 24 * 3600 * 1000;
 const PADDINGS: Record<string, string> = { '-': '', _: ' ', 0: '0' };
 
-function dayOfYear(date: Date): number {
+export function dayOfYear(date: Date): number {
   return Math.round((date.getTime() - new Date(date).setUTCMonth(0, 1)) / DAY_MS) + 1;
 }
 
@@ -20,6 +20,9 @@ const NUMBERS: Record<string, [read: (date: Date) => number, width: number, padd
   y: [(date) => date.getUTCFullYear() % 100, 2],
   G: [(date) => thursdayOf(date).getUTCFullYear(), 4],
   V: [(date) => Math.ceil(dayOfYear(thursdayOf(date)) / 7), 2],
+  g: [(date) => thursdayOf(date).getUTCFullYear() % 100, 2],
+  U: [(date) => Math.floor((dayOfYear(date) + 6 - date.getUTCDay()) / 7), 2],
+  W: [(date) => Math.floor((dayOfYear(date) + 7 - (date.getUTCDay() || 7)) / 7), 2],
   m: [(date) => date.getUTCMonth() + 1, 2],
   d: [(date) => date.getUTCDate(), 2],
   e: [(date) => date.getUTCDate(), 2, ' '],

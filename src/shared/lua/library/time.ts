@@ -10,7 +10,7 @@ import { strftime } from './strftime.js';
 const RFC_2822 =
   /^(?:[a-z]{3},\s*)?((\d\d?)\s+[a-z]{3}\s+\d{2,4})\s+\d\d:\d\d(?::\d\d)?\s+(?:[+-]\d{4}|UT|GMT|Z|[ECMP][SD]T)(?:\s*\(.*\))?$/i;
 
-class TimeDelta {
+export class TimeDelta {
   readonly ms: number;
 
   constructor(ms: number) {
