@@ -28,7 +28,6 @@ export class Roster implements Dormitory {
   readonly #line = new Fifo<DormantQueue>();
   readonly #tick: Deadline;
   readonly #newcomers: Newcomers;
-  #hand = this.#active.values();
 
   constructor(scheduling: Scheduling) {
     this.ports = scheduling.ports;
@@ -146,18 +145,19 @@ export class Roster implements Dormitory {
     const room = this.#room();
     const nowMs = this.ports.clock.now();
     const before = this.#active.size;
-    for (let probes = QUEUES_PROBED; probes > 0 && this.#active.size >= room; probes--) {
-      const queue = this.#nextInTurn();
+    if (before < room) return true;
+    let probes = QUEUES_PROBED;
+    for (const queue of this.#active.values()) {
+      if (probes-- === 0 || this.#active.size < room) break;
       if (queue.isAtRest && Math.abs(nowMs - queue.touchedAtMs) >= RECENT_MS) this.#retire(queue);
+      else this.#moveToBack(queue);
     }
-    return before < room || this.#active.size < before;
+    return this.#active.size < before;
   }
 
-  #nextInTurn(): ScheduledQueue {
-    const { value } = this.#hand.next();
-    if (value !== undefined) return value;
-    this.#hand = this.#active.values();
-    return this.#nextInTurn();
+  #moveToBack(queue: ScheduledQueue): void {
+    this.#active.delete(queue.name);
+    this.#active.set(queue.name, queue);
   }
 
   #retire(queue: ScheduledQueue): void {
