@@ -6,9 +6,10 @@ local name, methods, fields, metatable, is_lent = ...
 local function lacks(_, key)
   error(('%s has no field or method %s'):format(name, tostring(key)), 0)
 end
-if next(fields) == nil then
+-- A class that is a map brings its own __index.
+if not metatable.__index and next(fields) == nil then
   metatable.__index = setmetatable(methods, { __index = lacks })
-else
+elseif not metatable.__index then
   metatable.__index = function(self, key)
     return methods[key] or (fields[key] or lacks)(self, key)
   end
