@@ -102,7 +102,7 @@ export function createMta(
     makeEgressSource: makers.source,
     makeEgressPool: makers.pool,
     makeListenerDomain: makers.listenerDomain,
-    shaping: createShapingApi(folder, makers, services),
+    shaping: createShapingApi(folder, makers, events, services),
     makeThrottle: (name, rate) => throttles.make(name, rate),
     memoize: (compute, options) => memoize(clock, compute, options),
   };

@@ -40,7 +40,7 @@ export class Live {
     this.classifier = new BounceClassifier(config.bounceRules, services.clock, (text) =>
       services.diagnostics.warn(text),
     );
-    this.capture = new Capture(config.logs, ...config.webhook);
+    this.capture = new Capture(config.logs, ...config.webhook, ...config.setup.logHooks);
     this.keys = new KeyReader(services.clock, (event, args) => askForKey(this.events, event, args));
   }
 
@@ -56,8 +56,8 @@ export class Live {
   async prepare(config: Config, prepareMore?: (next: Live) => Promise<() => void>): Promise<() => void> {
     const next = new Live(config, this.#services);
     if (config.policySource !== undefined && isLuaPolicy(config.policySource.file)) {
-      const { loadLuaPolicy } = await import('../lua/policy.js');
-      await loadLuaPolicy(config.policySource, next.events, this.#services);
+      const { loadHandlers } = await import('../lua/setup/load.js');
+      await loadHandlers(config.policySource, next.events, this.#services, { config, shaping: () => this.shaping });
     } else if (config.policySource !== undefined) {
       const { loadPolicyModule } = await import('./module.js');
       await loadPolicyModule(config.policySource, next.events, this.#services);

@@ -28,8 +28,9 @@ export interface ConfigMakers {
   source(keys: unknown): SourceConfig;
   pool(keys: unknown): EgressPool;
   listenerDomain(keys: unknown): ListenerDomain;
-  /** Marks a config that the shaping files gave as already checked. */
+  /** Each marks a config that the files gave as already checked. */
   adoptPath(config: PathConfig): PathConfig;
+  adoptListenerDomain(config: ListenerDomain): ListenerDomain;
 }
 
 function once<T extends object>(made: WeakSet<object>, make: (keys: unknown) => T): (keys: unknown) => T {
@@ -41,6 +42,11 @@ function once<T extends object>(made: WeakSet<object>, make: (keys: unknown) => 
   };
 }
 
+function adopt<T extends object>(made: WeakSet<object>, config: T): T {
+  made.add(Object.freeze(config));
+  return config;
+}
+
 function withoutName(keys: unknown): unknown {
   if (typeof keys !== 'object' || keys === null) return keys;
   return Object.fromEntries(Object.entries(keys).filter(([key]) => key !== 'name'));
@@ -49,6 +55,7 @@ function withoutName(keys: unknown): unknown {
 /** `folder` is the policy's, against which relative paths are resolved. */
 export function createMakers(folder: string): ConfigMakers {
   const paths = new WeakSet<object>();
+  const domains = new WeakSet<object>();
   return {
     queue: once(new WeakSet(), (keys) => locateQueueFiles(validate(queueConfigSchema, keys, 'queue config'), folder)),
     path: once(paths, (keys) => locatePathFiles(validate(pathConfigSchema, keys, 'egress path'), folder)),
@@ -56,10 +63,8 @@ export function createMakers(folder: string): ConfigMakers {
       locateSourceFiles(validate(sourceConfigSchema, withoutName(keys), 'egress source'), folder),
     ),
     pool: once(new WeakSet(), (keys) => validate(poolSchema, keys, 'egress pool')),
-    listenerDomain: once(new WeakSet(), (keys) => validate(listenerDomainSchema, keys, 'listener domain')),
-    adoptPath: (config): PathConfig => {
-      paths.add(Object.freeze(config));
-      return config;
-    },
+    listenerDomain: once(domains, (keys) => validate(listenerDomainSchema, keys, 'listener domain')),
+    adoptPath: (config) => adopt(paths, config),
+    adoptListenerDomain: (config) => adopt(domains, config),
   };
 }

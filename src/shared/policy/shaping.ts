@@ -9,8 +9,9 @@ import { loadShaping } from '../shaping/load.js';
 import { shapingOptionsSchema } from '../shaping/options.js';
 import { resolvePath } from '../shaping/resolve.js';
 import type { Shaping } from '../shaping/shaping.js';
+import type { Events } from './events.js';
 import type { ConfigMakers } from './makers.js';
-import type { Mta } from './types.js';
+import type { LoadedShaping, Mta } from './types.js';
 
 export interface ShapingServices {
   /** Absent in an offline check. */
@@ -18,10 +19,14 @@ export interface ShapingServices {
   diagnostics: Diagnostics;
 }
 
+/** The files and URLs behind each result of `load`. */
+export const itemsOfShaping = new WeakMap<LoadedShaping, string[]>();
+
 /** `mta.shaping`. Loading the same list again falls back on its last good results. */
 export function createShapingApi(
   folder: string,
   makers: ConfigMakers,
+  events: Events,
   { resolver, diagnostics }: ShapingServices,
 ): Mta['shaping'] {
   const lastLoads = new Map<string, Shaping>();
@@ -36,10 +41,12 @@ export function createShapingApi(
         locate: locatePathFiles,
       });
       lastLoads.set(items.join('\n'), shaping);
-      if (shaping.rules.length > 0 && previous === undefined) {
-        diagnostics.warn("policy: automation rules run only from the files that the config's `shaping` key lists");
+      if (shaping.rules.length > 0 && previous === undefined && !events.has('tsa_load_shaping_data')) {
+        diagnostics.warn(
+          "policy: automation rules run only from the files that the config's `shaping` key lists, or that a Lua policy's tsa_load_shaping_data returns",
+        );
       }
-      return {
+      const loaded: LoadedShaping = {
         async getEgressPathConfig(routingDomain, source, site): Promise<PathConfig> {
           const hosted = await hostedDomain(routingDomain, shaping, resolver);
           return makers.adoptPath(resolvePath(shaping, { ...hosted, source, site }).config);
@@ -47,6 +54,8 @@ export function createShapingApi(
         getErrors: (): string[] => shaping.errors,
         getWarnings: (): string[] => shaping.warnings,
       };
+      itemsOfShaping.set(loaded, items);
+      return loaded;
     },
   };
 }

@@ -9,7 +9,7 @@ import { TimeDelta } from '../library/time.js';
 import type { LuaState } from '../state.js';
 
 /** These are fired while the config is loaded. */
-const SETUP_EVENTS = ['pre_init', 'init', 'tsa_init', 'tsa_load_shaping_data', 'validate_config'];
+export const SETUP_EVENTS = ['pre_init', 'init', 'tsa_init', 'tsa_load_shaping_data', 'validate_config'];
 
 // A table is copied on its way out of Lua, so a connection's methods are tied to the original first.
 const BIND_CONNECTION = `
