@@ -168,6 +168,7 @@ test.for<[string, string | RegExp]>([
   [`re '('`, 'is not a valid regex'],
   [`re('^(a+)+$'):is_match(('a'):rep(60) .. 'b')`, 'a regex needed more than 1s'],
   [`kumo.json_parse '{"password": hunter2}'`, /json_parse:1:14: invalid JSON: InvalidSymbol$/],
+  [`kumo.regex_set_map.new({ [('a*'):rep(20) .. 'b'] = 1 })[('a'):rep(60)]`, 'a regex needed more than 1s'],
   [`kumo.json_parse ''`, 'it is empty'],
   [`kumo.json_parse(('['):rep(65))`, 'nested more than 64 deep'],
   [String.raw`kumo.json_encode { '\xff' }`, 'not UTF-8'],

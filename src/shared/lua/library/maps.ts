@@ -55,7 +55,8 @@ class RegexSetMap {
   }
 
   get(text: string): unknown {
-    return searchWithinLimit(() => this.#entries.find(({ regex }) => regex.test(text))?.value);
+    const regexes = this.#entries.map(({ regex }) => regex);
+    return searchWithinLimit(regexes, text, () => this.#entries.find(({ regex }) => regex.test(text))?.value);
   }
 }
 

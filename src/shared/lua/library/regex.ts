@@ -7,8 +7,19 @@ import { asCount, asText } from './arguments.js';
 
 // Longer than a rule gets for a reply: a policy may search a whole message, and a search that is cut off fails its handler.
 const LONGEST_SEARCH_MS = 1000;
+// Timing a search starts a thread, which costs far more than most searches do.
+const MOST_UNTIMED_STEPS = 1e8;
 
-export function searchWithinLimit<T>(search: () => T): T {
+/** A generous bound on backtracking: each choice may double the work, and each repeat multiply it by the text's length. */
+function mostSteps({ source }: RegExp, text: string): number {
+  if (/\)[*+{]|\\[1-9k]/.test(source)) return Infinity;
+  const count = (signs: RegExp): number => source.match(signs)?.length ?? 0;
+  return source.length * 2 ** count(/[|?]/g) * (text.length + 1) ** (count(/[*+{]/g) + 1);
+}
+
+/** `search` runs the regexes over the text. */
+export function searchWithinLimit<T>(regexes: RegExp[], text: string, search: () => T): T {
+  if (regexes.reduce((steps, regex) => steps + mostSteps(regex, text), 0) <= MOST_UNTIMED_STEPS) return search();
   let finished: { result: T } | undefined;
   runWithinLimit(() => {
     finished = { result: search() };
@@ -30,7 +41,7 @@ class Regex {
   }
 
   matches(text: string, most = Infinity): RegExpExecArray[] {
-    return searchWithinLimit(() => {
+    return searchWithinLimit([this.#regex], text, () => {
       const found: RegExpExecArray[] = [];
       let end = -1;
       for (const match of text.matchAll(this.#regex)) {
