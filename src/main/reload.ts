@@ -6,6 +6,9 @@ export function keepFixedSettings(running: Config, wanted: Config): [Config, nee
   const addresses = ({ smtp_listener: listeners }: Config): unknown => listeners.map(({ listen }) => listen);
   const hasSameListeners = isDeepStrictEqual(addresses(running), addresses(wanted));
   const { listen, use_tls: usesTls, request_body_limit: bodyLimit } = running.http_listener;
+  const fixedParts = ({ moreHttpListeners: listeners }: Config): unknown =>
+    listeners.map((keys) => [keys.listen, keys.use_tls, keys.request_body_limit]);
+  const hasSameHttp = isDeepStrictEqual(fixedParts(running), fixedParts(wanted));
   const fixed = {
     spool: running.spool,
     logs: running.logs,
@@ -13,9 +16,13 @@ export function keepFixedSettings(running: Config, wanted: Config): [Config, nee
     shards: running.shards,
     smtp_listener: hasSameListeners ? wanted.smtp_listener : running.smtp_listener,
     http_listener: { ...wanted.http_listener, listen, use_tls: usesTls, request_body_limit: bodyLimit },
+    moreHttpListeners: hasSameHttp ? wanted.moreHttpListeners : running.moreHttpListeners,
   } satisfies Partial<Config>;
   const differing = Object.entries(fixed).filter(
     ([name, value]) => !isDeepStrictEqual(value, wanted[name as keyof Config]),
   );
-  return [{ ...wanted, ...fixed }, differing.map(([name]) => name)];
+  return [
+    { ...wanted, ...fixed },
+    [...new Set(differing.map(([name]) => (name === 'moreHttpListeners' ? 'http_listener' : name)))],
+  ];
 }

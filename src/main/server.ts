@@ -1,5 +1,6 @@
 /** Puts the server together, and takes it apart in the order that loses nothing. */
 
+import { httpListenersOf } from '../shared/config/access.js';
 import type { ListenAddress } from '../shared/config/listener-config.js';
 import type { Config } from '../shared/config/load.js';
 import { createDiagnostics, type Diagnostics } from '../shared/diagnostics.js';
@@ -23,7 +24,7 @@ import { loadConfiguredShaping } from './egress/shaping-loader.js';
 import { TrafficControl } from './egress/traffic-control.js';
 import { HealthMonitor } from './health/monitor.js';
 import { reportStop } from './health/stop-report.js';
-import { HttpListener } from './http/listener.js';
+import { HttpListener, type HttpServices } from './http/listener.js';
 import { Injector } from './inject/injector.js';
 import { Intake } from './intake/intake.js';
 import { prepareListeners } from './listeners.js';
@@ -61,10 +62,10 @@ export class Server {
   readonly #log: LogWriter;
   readonly #spool: SpoolClient;
   readonly #listeners: SmtpListener[] = [];
+  readonly #http: HttpListener[] = [];
   #traffic: TrafficControl | undefined;
   #metrics: Metrics | undefined;
   #monitor: HealthMonitor | undefined;
-  #http: HttpListener | undefined;
   #database: Database | undefined;
   #intake: Intake | undefined;
   #injector: Injector | undefined;
@@ -95,8 +96,8 @@ export class Server {
     return this.#listeners.map((listener) => listener.address);
   }
 
-  get httpAddress(): ListenAddress {
-    return (this.#http as HttpListener).address;
+  get httpAddresses(): ListenAddress[] {
+    return this.#http.map((listener) => listener.address);
   }
 
   async start(): Promise<void> {
@@ -133,17 +134,12 @@ export class Server {
     };
     this.#monitor = new HealthMonitor({ live, totals: metrics.totals, diagnostics, onResolverBack });
     const admin = { nodeId, live, resolver, intake, spool, reader, shards, census, metrics, traces, diagnostics };
-    this.#http = new HttpListener({
-      ...admin,
-      controls: traffic.controls,
-      reload: () => this.reload(),
-      logins,
-      injector,
-    });
+    const http: HttpServices = { ...admin, controls: traffic.controls, reload: () => this.reload(), logins, injector };
+    this.#http.push(...httpListenersOf(config).map((_keys, index) => new HttpListener(http, index)));
     this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins, traces })));
     (await prepareListeners(this.#listeners, this.#http, live))();
     for (const listener of this.#listeners) await listener.listen(diagnostics);
-    await this.#http.listen();
+    for (const listener of this.#http) await listener.listen();
     // Mail is accepted while the URLs and lookups of the shaping are awaited, but none is sent without its limits.
     traffic.install(await traffic.load(config));
     const supervision: Supervision = {
@@ -178,8 +174,7 @@ export class Server {
     const [config, needsRestart] = keepFixedSettings(this.live.config, wanted);
     const traffic = this.#traffic as TrafficControl;
     const shaping = await traffic.load(config);
-    const http = this.#http as HttpListener;
-    const commit = await this.live.prepare(config, (next) => prepareListeners(this.#listeners, http, next));
+    const commit = await this.live.prepare(config, (next) => prepareListeners(this.#listeners, this.#http, next));
     await Promise.all(this.shards.map((shard) => shard.ask('prepareReload', config)));
     const committed = this.shards.map((shard) => shard.ask('commitReload', shaping));
     followSetup(config, this.live.config, this.diagnostics);
@@ -202,7 +197,7 @@ export class Server {
     this.#traces.stop();
     this.#metrics?.stop();
     this.#monitor?.stop();
-    this.#http?.stop();
+    for (const listener of this.#http) listener.stop();
     await this.#traffic?.stop();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());
     this.#log.abandon();

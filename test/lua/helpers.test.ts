@@ -1,8 +1,10 @@
 /** policy-extras in a running server, in the ways that the example does not use it. */
 import { expect, test } from 'vitest';
 import { pem, RSA_KEY, verifiedSignatures } from '../support/dkim.js';
+import { inject, injection } from '../support/inject.js';
 import { shared } from '../support/lifetime.js';
 import { message } from '../support/mail.js';
+import type { Server } from '../support/server.js';
 import { World } from '../support/world.js';
 
 const POLICY = `
@@ -26,7 +28,11 @@ require('policy-extras.log_hooks'):new {
   end,
 }
 
-kumo.on('init', function() kumo.configure_log_hook { name = 'plain', meta = { 'tenant' } } end)
+kumo.on('init', function()
+  kumo.configure_log_hook { name = 'plain', meta = { 'tenant' } }
+  kumo.start_http_listener {}
+  kumo.start_http_listener { listen = '127.0.0.1:0', trusted_hosts = { '127.0.0.7' }, request_body_limit = 500 }
+end)
 kumo.on('should_enqueue_log_record', function(msg)
   if msg:get_meta('log_record').meta.tenant then
     msg:set_meta('queue', 'audit')
@@ -50,6 +56,8 @@ end)
 kumo.on('smtp_server_message_received', function(msg)
   local user = msg:recipient().user
   if user == 'late' then kumo.start_esmtp_listener {} end
+  if user == 'strict' then kumo.reject(552, msg:check_fix_conformance('NON_CANONICAL_LINE_ENDINGS|MISSING_DATE_HEADER', '')) end
+  if user == 'mended' then msg:check_fix_conformance('', 'MISSING_DATE_HEADER|MISSING_MESSAGE_ID_HEADER|MISSING_MIME_VERSION') end
   if user ~= 'helped' then return end
   queues:apply(msg)
   local tenant = msg:get_meta 'tenant'
@@ -99,4 +107,24 @@ test("a call of init's in another handler is an error", async () => {
   const client = await world().server.connect().greet();
   expect(await client.send({ to: 'late@example.test' })).toMatch(/^421/);
   await world().server.says(/init\.lua:\d+: kumo.start_esmtp_listener can be called only in init/);
+});
+
+test('a second HTTP listener has keys of its own', async () => {
+  const { server } = world();
+  const [, [, endpoint]] = server.process.stdout.matchAll(/HTTP listening on (\S+)/g);
+  const second = { endpoint } as Server;
+  const small = injection(['second@example.test']);
+  const large = injection(['second@example.test'], { substitutions: { text: 'x'.repeat(500) } });
+  const from = '127.0.0.7';
+  const tries = [inject(second, small, { from }), inject(second, small), inject(second, large, { from })];
+  tries.push(inject(server, large), inject(server, small, { from }));
+  expect((await Promise.all(tries)).map(({ status }) => status)).toEqual([200, 401, 413, 200, 401]);
+});
+
+test('check_fix_conformance names what is wrong, or mends it', async () => {
+  const client = await world().server.connect().greet();
+  expect(await client.send({ to: 'strict@example.test' })).toMatch(/^552 .*issues: MISSING_DATE_HEADER\s*$/);
+  await client.send({ to: 'mended@example.test' });
+  const { data } = await world().peer.waitForMessage('mended@example.test');
+  expect(data.toString()).toMatch(/Date: .* \+0000\r\nMessage-ID: <\S+@app.test>\r\nMIME-Version: 1.0\r\n\r\nHello/);
 });

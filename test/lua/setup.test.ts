@@ -134,20 +134,22 @@ kumo.on('make.mine', function() end)
 kumo.on('my_filter', function(dns) return dns.anything end)
 function kumo.my_own() return kumo.my_own(), { filter_event = 'my_filter' } end
 kumo.on('init', function()
-  kumo.start_http_listener {}
-  kumo.start_http_listener { listen = '127.0.0.1:8001' }
-end)`;
+  kumo.configure_local_logs { log_dir = 'one' }
+  kumo.configure_local_logs { log_dir = 'two' }
+end)
+local function mend(msg) msg:check_fix_conformance('', 'MISSING_DATE_HEADER|LINE_TOO_LONG') end`;
 const MINE = { 'mine.lua': "local utils = require 'policy-extras.policy_utils'\nreturn { run = utils.no_such_util }" };
 
 test('all that is lacking is named with its line, also where nothing has run', async () => {
   expect((await load(LACKING, MINE)).gaps.map((gap) => gap.replace(' is not supported', ''))).toEqual([
-    expect.stringMatching(/^init.lua:21: .*one HTTP listener.* init.lua:20$/),
+    expect.stringMatching(/^init.lua:21: a second kumo.configure_local_logs.* init.lua:20 /),
     'init.lua:6: kumo.dns.no_such_lookup',
     'init.lua:7: message:no_such_method',
     'init.lua:8: kumo.missing',
     "init.lua:9: module 'policy-extras.typing'",
     'init.lua:13: kumo.string.no_such_function',
     'init.lua:15: the event xfer_message_received',
+    'init.lua:23: the conformance issue LINE_TOO_LONG',
     'mine.lua:2: policy-extras.policy_utils.no_such_util',
   ]);
 });

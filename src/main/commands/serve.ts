@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { httpListenersOf } from '../../shared/config/access.js';
 import { loadFullConfig } from '../../shared/config/full-config.js';
 import type { Config, ConfigFlags } from '../../shared/config/load.js';
 import { startHeartbeat } from '../../shared/health/heartbeat.js';
@@ -7,10 +8,12 @@ import { containStrayErrors } from '../../shared/policy/stray-errors.js';
 import { type Server, startServer } from '../server.js';
 import { whenStopIsAsked } from './stop-signals.js';
 
-function welcome(config: Config, { smtpAddresses: addresses, httpAddress: http }: Server): string {
+function welcome(config: Config, { smtpAddresses: addresses, httpAddresses }: Server): string {
   const lines = addresses.map(({ host, port }) => `SMTP listening on ${formatEndpoint(host, port)}`);
-  const scheme = config.http_listener.use_tls ? 'https' : 'http';
-  lines.push(`HTTP listening on ${scheme}://${formatEndpoint(http.host, http.port)}`);
+  for (const [index, { host, port }] of httpAddresses.entries()) {
+    const scheme = httpListenersOf(config)[index]?.use_tls ? 'https' : 'http';
+    lines.push(`HTTP listening on ${scheme}://${formatEndpoint(host, port)}`);
+  }
   lines.push(
     `Config:  ${config.file ?? (Object.keys(config.setup.settings).length > 0 ? config.policy : 'none, so the defaults apply')}`,
   );

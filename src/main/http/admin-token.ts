@@ -1,7 +1,8 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { ADMIN_TOKEN_SETTING, parseAdminToken } from '../../shared/config/admin-token.js';
 import { describeError, OperatorError } from '../../shared/errors.js';
-import type { Live } from '../../shared/policy/live.js';
+import type { Keys } from '../../shared/keys/key-reader.js';
+import type { KeySource } from '../../shared/keys/key-source.js';
 import { systemClock } from '../../shared/time/clock.js';
 import { sleep } from '../../shared/time/deadline.js';
 import { FailureBrake } from '../auth/failure-brake.js';
@@ -16,9 +17,8 @@ export class AdminToken {
   readonly #brake = new FailureBrake(systemClock);
   #digest: Buffer | undefined;
 
-  /** Reads the token that `next` names, or throws. It is used once the returned function is called. */
-  async prepare({ config, keys }: Live): Promise<() => void> {
-    const source = config.http_listener.admin_token;
+  /** Reads the token, or throws. It is used once the returned function is called. */
+  async prepare(source: KeySource | undefined, keys: Keys): Promise<() => void> {
     const bytes =
       source &&
       (await keys.read(source, ADMIN_TOKEN_SETTING).catch((error: unknown) => {

@@ -1,8 +1,8 @@
 /** `onRequest` hooks that say who may inject and who may administer, before any body is read. */
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Config } from '../../shared/config/load.js';
 import { cidrsContain } from '../../shared/net/cidr.js';
 import { unmapAddress } from '../../shared/net/endpoint.js';
-import type { Live } from '../../shared/policy/live.js';
 import type { AuthInfo } from '../../shared/policy/types.js';
 import type { Logins, Verdict } from '../auth/logins.js';
 import type { AdminToken } from './admin-token.js';
@@ -57,12 +57,12 @@ function undecided(reply: FastifyReply, kind: 'fault' | 'busy'): HttpError {
 }
 
 /** Lets in trusted hosts and callers with good credentials. */
-export function authenticateSender(live: Live, logins: Logins): Guard {
+export function authenticateSender(config: () => Config, logins: Logins): Guard {
   return async (request, reply): Promise<void> => {
     const peerAddress = unmapAddress(request.ip ?? '');
     const { authorization } = request.headers;
     if (authorization === undefined) {
-      if (!cidrsContain(live.config.http_listener.trusted_hosts, peerAddress)) {
+      if (!cidrsContain(config().http_listener.trusted_hosts, peerAddress)) {
         throw unauthorized(reply, SENDER_CHALLENGE, `${peerAddress} is not in trusted_hosts, and gave no credentials`);
       }
       request.authInfo = { peerAddress, identity: undefined };
@@ -78,10 +78,10 @@ export function authenticateSender(live: Live, logins: Logins): Guard {
 }
 
 /** Lets in trusted hosts and callers with the admin token. */
-export function authenticateAdmin(live: Live, logins: Logins, token: AdminToken): Guard {
+export function authenticateAdmin(config: () => Config, logins: Logins, token: AdminToken): Guard {
   return async (request, reply): Promise<void> => {
     const address = unmapAddress(request.ip ?? '');
-    const isTrusted = cidrsContain(live.config.http_listener.trusted_hosts, address);
+    const isTrusted = cidrsContain(config().http_listener.trusted_hosts, address);
     const { authorization } = request.headers;
     if (authorization === undefined) {
       if (isTrusted) return;

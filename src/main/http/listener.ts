@@ -4,6 +4,7 @@ import websocket from '@fastify/websocket';
 import { type FastifyInstance, type FastifyReply, fastify } from 'fastify';
 import { httpHostname } from '../../shared/config/access.js';
 import type { ListenAddress } from '../../shared/config/listener-config.js';
+import type { Config } from '../../shared/config/load.js';
 import { OperatorError } from '../../shared/errors.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { AdminServices } from '../api/services.js';
@@ -33,10 +34,14 @@ export class HttpListener {
   readonly #adminToken = new AdminToken();
   readonly #app: FastifyInstance;
   readonly #listen: ListenAddress;
+  readonly #index: number;
 
-  constructor(services: HttpServices) {
+  /** `index` counts among the config's HTTP listeners. */
+  constructor(services: HttpServices, index: number) {
+    this.#index = index;
     const { live, logins, intake, injector, diagnostics } = services;
-    const { listen, request_body_limit: bodyLimit, use_tls: usesTls } = live.config.http_listener;
+    const config = (): Config => this.#viewOf(live.config);
+    const { listen, request_body_limit: bodyLimit, use_tls: usesTls } = config().http_listener;
     const app = fastify({
       bodyLimit,
       requestTimeout: REQUEST_TIMEOUT_MS,
@@ -51,7 +56,7 @@ export class HttpListener {
       reply.headers(GUARD_HEADERS);
       done();
     });
-    limitConnections(app, () => live.config.http_listener.max_connections);
+    limitConnections(app, () => config().http_listener.max_connections);
     app.setNotFoundHandler(({ method, url }, reply) =>
       refuse(reply, 404, `there is no route ${method} ${url.split('?')[0]}`),
     );
@@ -60,14 +65,14 @@ export class HttpListener {
       if (!isForeseen) diagnostics.error({ err: error, route: routeOptions.url }, 'an HTTP request failed');
       refuse(reply, error.statusCode ?? (intake.isStopping ? 503 : 500), error.message);
     });
-    const refuseOtherPages: Guard = async (request) => checkBrowser(request, live.config);
+    const refuseOtherPages: Guard = async (request) => checkBrowser(request, config());
     app.register(websocket, { options: { maxPayload: 64 * 1024 } });
     app.register(async (senders) => {
-      senders.addHook('onRequest', refuseOtherPages).addHook('onRequest', authenticateSender(live, logins));
-      addInjectRoute(senders, injector);
+      senders.addHook('onRequest', refuseOtherPages).addHook('onRequest', authenticateSender(config, logins));
+      addInjectRoute(senders, injector, config);
     });
     app.register(async (admin) =>
-      addAdminRoutes(admin, services, [refuseOtherPages, authenticateAdmin(live, logins, this.#adminToken)]),
+      addAdminRoutes(admin, services, [refuseOtherPages, authenticateAdmin(config, logins, this.#adminToken)]),
     );
   }
 
@@ -78,8 +83,8 @@ export class HttpListener {
 
   /** Reads the TLS keys and admin token that `next` names, or throws. They are used once the returned function is called. */
   async prepare(next: Live): Promise<() => void> {
-    const { config, keys } = next;
-    const useToken = await this.#adminToken.prepare(next);
+    const [config, keys] = [this.#viewOf(next.config), next.keys];
+    const useToken = await this.#adminToken.prepare(config.http_listener.admin_token, keys);
     if (!config.http_listener.use_tls) return useToken;
     const tlsKeys = await readTlsKeys(config.http_listener, httpHostname(config), keys);
     const server = this.#app.server as unknown as TlsServer;
@@ -96,5 +101,11 @@ export class HttpListener {
 
   stop(): void {
     this.#app.server.close().closeAllConnections();
+  }
+
+  /** The config with this listener's keys as its `http_listener`. */
+  #viewOf(config: Config): Config {
+    const own = config.moreHttpListeners[this.#index - 1];
+    return own === undefined ? config : { ...config, http_listener: own };
   }
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Config } from '../../shared/config/load.js';
 import type { Diagnostics } from '../../shared/diagnostics.js';
 import type { Recipient } from '../../shared/inject/request.js';
 import { COUNTER } from '../../shared/metrics/counters.js';
@@ -72,29 +73,29 @@ export class Injector {
     await nextTurn();
   }
 
-  async inject(http: IncomingMessage, caller: Caller): Promise<InjectReply> {
+  /** `configOf` gives the config as the request's listener sees it. */
+  async inject(http: IncomingMessage, caller: Caller, configOf: () => Config): Promise<InjectReply> {
     const { counters } = this.#services.intake;
     counters.add(COUNTER.httpRequests);
     try {
-      return await this.#answerOncePerKey(http, caller);
+      return await this.#answerOncePerKey(http, caller, configOf);
     } finally {
       counters.add(COUNTER.httpRequestsEnded);
     }
   }
 
-  #answerOncePerKey(http: IncomingMessage, caller: Caller): Promise<InjectReply> {
+  #answerOncePerKey(http: IncomingMessage, caller: Caller, configOf: () => Config): Promise<InjectReply> {
     const key = http.headers['idempotency-key'];
-    if (key === undefined) return this.#answer(http, caller);
+    if (key === undefined) return this.#answer(http, caller, configOf());
     // Locked before the body is read, so that retries that wait hold no memory.
     const timeoutMs = this.#live.config.injection.processing_timeout;
     return this.#keys.lock(String(key), ownerOf(http, caller), timeoutMs, (keyName) =>
-      this.#answer(http, caller, keyName),
+      this.#answer(http, caller, configOf(), keyName),
     );
   }
 
-  async #answer(http: IncomingMessage, caller: Caller, keyName?: string): Promise<InjectReply> {
+  async #answer(http: IncomingMessage, caller: Caller, config: Config, keyName?: string): Promise<InjectReply> {
     const { intake } = this.#services;
-    const { config } = this.#live;
     if (intake.obstacle !== undefined) throw new HttpError(503, intake.obstacle);
     const allowance = new Allowance(intake.budget, config.injection.processing_timeout);
     let answer: Promise<InjectReply> | undefined;

@@ -156,6 +156,8 @@ export const httpListenerKeys = {
   request_body_limit: key(size(), '2 MiB', 'A larger request gets 413.'),
 };
 
+export type HttpListenerConfig = z.output<typeof httpListenerSchema>;
+
 export const httpListenerSchema = table(httpListenerKeys)
   .refine(isPaired, UNPAIRED)
   .refine((keys) => keys.use_tls || keys.tls_certificate === undefined, 'tls_certificate needs use_tls = true');

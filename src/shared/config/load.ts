@@ -138,7 +138,7 @@ export function assembleConfig(own: OwnSettings, setup: PolicySetup, env: NodeJS
     spool: { ...settings.spool, path: resolve(env.SHARDPOST_SPOOL_DIR || locate(settings.spool.path)) },
     ...locateLogFiles(settings, locate),
     bounceRules: loadBounceRules(settings.bounce_rules, locate),
-    ...loadAccess(settings, dirname(file ?? '.'), read),
+    ...loadAccess(settings, dirname(file ?? '.'), read, setup.moreHttpListeners),
     dkim: settings.dkim.map(locate),
     dkimRules: loadDkimRules(settings.dkim.map(locate)),
     signerRules: loadDkimRules(setup.signerFiles, read),

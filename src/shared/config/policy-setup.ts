@@ -8,6 +8,8 @@ export type Settings = Record<string, unknown>;
 export interface PolicySetup {
   /** As shardpost.toml would have them. */
   settings: Settings;
+  /** Those after the first, which is in `settings`. */
+  moreHttpListeners: Settings[];
   /** Tables that stand in a list of files, by the names that they have there. */
   inline: Map<string, unknown>;
   /** The policy applies the queues files to a message itself, when it sees fit. */
@@ -28,6 +30,7 @@ export interface PolicySetup {
 export function emptySetup(): PolicySetup {
   return {
     settings: {},
+    moreHttpListeners: [],
     inline: new Map(),
     appliesQueueRules: false,
     signerFiles: [],

@@ -5,6 +5,7 @@ import { ConnectionMeta } from '../../policy/connection-meta.js';
 import { Address, AddressHeader, Message } from '../../policy/message.js';
 import { asList, defineClass, takingBytes } from '../binding.js';
 import { asBytes, asText, isTable } from '../library/arguments.js';
+import { checkFixConformance } from './conformance.js';
 
 const headerName = (name: unknown): string => asText(name, 'the name of a header');
 const headerNames = (names: unknown): string[] => asList(names, 'the names').map(headerName);
@@ -93,6 +94,8 @@ defineClass(Message, {
     remove_all_named_headers: (self, name) => self.removeAllNamedHeaders(headerName(name)),
     import_x_headers: (self, names) => self.importXHeaders(headerNames(names)),
     remove_x_headers: (self, names) => self.removeXHeaders(headerNames(names)),
+    check_fix_conformance: (self, checks, fixes) =>
+      checkFixConformance(self, asText(checks, 'the checks'), asText(fixes, 'the fixes')),
     dkim_sign: (self, signer) => self.dkimSign(signer),
   },
 });

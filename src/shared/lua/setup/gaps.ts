@@ -6,6 +6,7 @@ import { isEvent, type PolicyServices } from '../../policy/api.js';
 import { Events } from '../../policy/events.js';
 import { Message } from '../../policy/message.js';
 import { type Library, luaClasses } from '../binding.js';
+import { MIME_ISSUE } from '../core/conformance.js';
 import { SETUP_EVENTS } from '../core/events.js';
 import { loadOnStage } from './load.js';
 import { Stage } from './stage.js';
@@ -97,7 +98,7 @@ export async function findGaps(
   const [depths, ofStrings] = await probe(source, paths, methods, services);
   const isDefined = (name: string): boolean => all.some(({ defined }) => defined.has(name));
   const found: Found[] = [];
-  for (const [file, { reads, events, messageMethods }] of byFile) {
+  for (const [file, { reads, events, messageMethods, strings }] of byFile) {
     for (const { path, lines } of reads) {
       const depth = depths.get(path);
       if (depth === undefined || isDefined(path.slice(0, depth).join('.'))) continue;
@@ -111,6 +112,8 @@ export async function findGaps(
       found.push({ file, line, text: `the event ${text}` });
     }
     for (const { text, line } of messageMethods) {
+      const issues = text === 'check_fix_conformance' ? [...strings].join().match(MIME_ISSUE) : null;
+      for (const issue of issues ?? []) found.push({ file, line, text: `the conformance issue ${issue}` });
       if (Object.hasOwn(luaClasses.get(Message)?.methods ?? {}, text) || ofStrings.has(text) || isDefined(text))
         continue;
       found.push({ file, line, text: `message:${text}` });

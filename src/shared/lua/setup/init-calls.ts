@@ -58,21 +58,11 @@ function startEsmtpListener(given: unknown, { name, stage, context }: Call): voi
   stage.append('smtp_listener', { ...located(keys), ...overrides });
 }
 
-/** For a call that KumoMTA allows several of. The server runs without the others, but `check` fails. */
-function isSurplus({ name, stage, context }: Call, limit: string): boolean {
-  const earlier = stage.earlierCall(name, context.where());
-  if (earlier !== undefined)
-    stage.setup.gaps.push(
-      `${context.where()}: this ${name} has no effect: ${limit}, and that is the one at ${earlier}`,
-    );
-  return earlier !== undefined;
-}
-
-function startHttpListener(given: unknown, call: Call): void {
-  const keys = call.stage.keysOf(call.name, given);
-  validate(httpListenerSchema, keys, call.name);
-  if (isSurplus(call, 'there is one HTTP listener')) return;
-  call.stage.assign('http_listener', locateKeyFiles(keys, KEY_NAMES, call.context.folder));
+function startHttpListener(given: unknown, { name, stage, context }: Call): void {
+  const keys = locateKeyFiles(stage.keysOf(name, given), KEY_NAMES, context.folder);
+  validate(httpListenerSchema, keys, name);
+  if (stage.earlierCall(name, context.where()) === undefined) stage.assign('http_listener', keys);
+  else stage.setup.moreHttpListeners.push(keys);
 }
 
 function defineSpool(given: unknown, { name, stage, context }: Call): void {
@@ -88,11 +78,14 @@ function defineSpool(given: unknown, { name, stage, context }: Call): void {
     stage.setup.notices.push(`${folder} may hold a KumoMTA spool; it is left as it is, and no mail in it is delivered`);
 }
 
-function configureLocalLogs(given: unknown, call: Call): void {
-  const { name, stage, context } = call;
+function configureLocalLogs(given: unknown, { name, stage, context }: Call): void {
   const keys = stage.keysOf(name, given);
   const path = resolve(context.folder, validate(localLogsSchema, keys, name).log_dir);
-  if (isSurplus(call, 'there is one set of log files')) return;
+  const earlier = stage.earlierCall(name, context.where());
+  if (earlier !== undefined) {
+    stage.setup.gaps.push(`${context.where()}: a second ${name} is not supported; the one at ${earlier} applies`);
+    return;
+  }
   const perRecord = mapTables(keys.per_record, (own) => locateKeyFiles(own, ['log_dir'], context.folder));
   stage.assign('logs', { compression: 'zstd', ...keys, log_dir: undefined, path, per_record: perRecord });
 }
