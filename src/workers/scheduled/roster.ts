@@ -33,10 +33,7 @@ export class Roster implements Dormitory {
     this.ports = scheduling.ports;
     this.#scheduling = scheduling;
     this.#tick = new Deadline(this.ports.clock, () => this.#serveLine());
-    this.#newcomers = new Newcomers(this.ports.clock, {
-      room: (): number => Math.ceil(this.#room() * NEWCOMERS_SHARE),
-      retire: (queue): void => this.#retire(queue),
-    });
+    this.#newcomers = new Newcomers(this.ports.clock, (queue) => this.#retire(queue));
   }
 
   get active(): ReadonlyMap<string, ScheduledQueue> {
@@ -66,7 +63,8 @@ export class Roster implements Dormitory {
   offer(entry: Entry): void {
     const active = this.#active.get(entry.queue);
     if (active !== undefined) return active.offer(entry);
-    const mayStart = entry.dueAtMs <= this.ports.clock.now() && this.#line.length === 0 && this.#makeRoom();
+    const mayStart =
+      entry.dueAtMs <= this.ports.clock.now() && this.#line.length === 0 && this.#makeRoomFor(entry.queue);
     if (mayStart) return this.#activate(entry.queue).offer(entry);
     const dormant = this.#dormantQueue(entry.queue);
     dormant.note(entry);
@@ -75,13 +73,13 @@ export class Roster implements Dormitory {
 
   /** Makes the queue active at once, even if there is no room. */
   open(name: string): ScheduledQueue {
-    if (!this.#active.has(name)) this.#makeRoom();
+    if (!this.#active.has(name)) this.#makeRoomFor(name);
     return this.#active.get(name) ?? this.#activate(name);
   }
 
   onDue(dormant: DormantQueue): void {
     if (this.#dormant.get(dormant.name) !== dormant || dormant.isInLine) return;
-    if (this.#line.length === 0 && this.#makeRoom()) return void this.#activate(dormant.name);
+    if (this.#line.length === 0 && this.#makeRoomFor(dormant.name)) return void this.#activate(dormant.name);
     if (this.#line.length === 0) this.#tick.set(LINE_TICK_MS);
     dormant.isInLine = true;
     this.#line.push(dormant);
@@ -100,7 +98,6 @@ export class Roster implements Dormitory {
 
   stop(): void {
     this.#tick.dispose();
-    this.#newcomers.stop();
   }
 
   #activate(name: string): ScheduledQueue {
@@ -128,21 +125,23 @@ export class Roster implements Dormitory {
 
   #serveLine(): void {
     for (let served = 0; served < MOST_PER_TICK && this.#line.length > 0; served++) {
-      if (!this.#makeRoom() && served >= FEWEST_PER_TICK) break;
-      const dormant = this.#line.shift() as DormantQueue;
-      if (this.#dormant.get(dormant.name) === dormant) this.#activate(dormant.name);
+      const dormant = this.#line.peek() as DormantQueue;
+      const isWaiting = this.#dormant.get(dormant.name) === dormant;
+      if (isWaiting && !this.#makeRoomFor(dormant.name) && served >= FEWEST_PER_TICK) break;
+      this.#line.shift();
+      if (isWaiting) this.#activate(dormant.name);
     }
     if (this.#line.length > 0) this.#tick.set(LINE_TICK_MS);
   }
 
-  #room(): number {
+  /** Returns whether the queue may become active. */
+  #makeRoomFor(name: string): boolean {
     const { max_active_queues: most, shards } = this.ports.live.config;
-    return Math.ceil(most / shards);
+    const room = Math.ceil(most / shards);
+    return this.#newcomers.makeRoomFor(name, Math.ceil(room * NEWCOMERS_SHARE)) && this.#makeRoom(room);
   }
 
-  /** Returns whether another queue may become active. */
-  #makeRoom(): boolean {
-    const room = this.#room();
+  #makeRoom(room: number): boolean {
     const nowMs = this.ports.clock.now();
     const before = this.#active.size;
     if (before < room) return true;
