@@ -10,10 +10,6 @@ const options = {
   shards: 4,
   queuesFile: { campaign_header: 'X-Campaign' },
   config: { http_listener: { request_body_limit: 2000 } },
-  policy: `mta.on('rebind_message', (message, data) => {
-    if (message.recipient().user === 'user1') throw new Error('not this one');
-    message.setRecipient(message.recipient().user + '@' + data.domain);
-  });`,
 };
 const world = shared(() => World.start(options));
 
@@ -63,23 +59,6 @@ test('mail whose queue stays the same keeps its due time, unless it is flushed',
   await rebind('--campaign', 'spring', '--always-flush');
   await peer.waitForAll(addresses(2, 'stays.test'));
   expect(world().server.records.all({ type: 'AdminRebind', recipient: 'user0@stays.test' })).toEqual([]);
-});
-
-test('the event may change the recipient, and a message that it fails on stays', async () => {
-  await deferred('event.test', 2);
-  const ran = await rebind(
-    '--domain',
-    'event.test',
-    '--trigger-rebind-event',
-    '--set',
-    'domain=example.test',
-    '--suppress-logging',
-    '--wait',
-  );
-  expect(ran.stdout).toContain('2 messages matched, 1 moved.');
-  await world().peer.waitForMessage('user0@example.test');
-  await world().server.says(/rebind_message failed at \S+policy\.ts:3: not this one/);
-  expect(world().server.records.all({ type: 'AdminRebind', queue: 'example.test' })).toEqual([]);
 });
 
 test.each([

@@ -17,6 +17,8 @@ export interface Settings {
   queuesFile?: Table;
   /** The body of a policy function, which has `mta` in scope. It starts on line 2 of `policy.ts`. */
   policy?: string;
+  /** In place of `policy`: Lua, which starts on line 2 of `policy.lua`. */
+  luaPolicy?: string;
   /** The shaping file's `[default]` table. */
   shaping?: Table;
   /** The rest of the shaping file. */
@@ -33,6 +35,14 @@ export const AUTHORITY_FILE = 'authority.pem';
 /** Listener keys that turn on STARTTLS, with a trusted certificate for `HOSTNAME`. */
 export const LISTENER_TLS = { tls_certificate: 'listener.pem', tls_private_key: 'listener.key' };
 
+/** Rows for `describe.each`: a file's extension, and the settings that run the policy in that language. */
+export function inBothLanguages(policy: string, luaPolicy: string): [extension: string, settings: Settings][] {
+  return [
+    ['ts', { policy }],
+    ['lua', { luaPolicy }],
+  ];
+}
+
 const isTable = (value: unknown): value is Table => value?.constructor === Object;
 
 export function merge<T extends object>(base: T, overrides: Partial<T> = {}): T {
@@ -46,12 +56,12 @@ export function merge<T extends object>(base: T, overrides: Partial<T> = {}): T 
 
 /** Returns the path of `shardpost.toml`. A resolver must be named, so that no test asks the machine's own. */
 export function writeConfig(folder: string, resolver: string, settings: Settings = {}): string {
-  const { config, listeners = [{}], queues = {}, policy, shaping = {} } = settings;
+  const { config, listeners = [{}], queues = {}, policy, luaPolicy, shaping = {} } = settings;
   const usual: Table = {
     hostname: HOSTNAME,
     queues: ['queues.toml'],
     shaping: ['shaping.toml'],
-    policy: policy && 'policy.ts',
+    policy: luaPolicy ? 'policy.lua' : policy && 'policy.ts',
     sources: ['sources.toml'],
     spool: { path: 'spool', min_free_space: '1 MB' },
     logs: { path: 'logs' },
@@ -65,6 +75,7 @@ export function writeConfig(folder: string, resolver: string, settings: Settings
     'queues.toml': stringify({ ...settings.queuesFile, queue: queues }),
     'shaping.toml': stringify({ ...settings.shapingFile, default: shaping }),
     'policy.ts': `export default async function (mta) {\n${policy?.replace(/^\n/, '')}\n}\n`,
+    ...(luaPolicy && { 'policy.lua': `local kumo = require 'kumo'\n${luaPolicy.replace(/^\n/, '')}\n` }),
     'sources.toml': stringify(settings.sources ?? {}),
     [AUTHORITY_FILE]: AUTHORITY_PEM,
     [LISTENER_TLS.tls_certificate]: cert,

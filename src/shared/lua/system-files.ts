@@ -132,7 +132,8 @@ export function fileCalls(machine: Machine, folder: string): object {
     // Only `os.tmpname` asks, to learn whether a random name is free.
     __syscall_readlinkat: (): number => -ERRNO.ENOENT,
     __syscall_fcntl64: (): number => 0,
-    __syscall_ioctl: (): number => -ERRNO.EINVAL,
+    // Each file passes for a terminal, and so is flushed at every line: nothing would flush one that is left open.
+    __syscall_ioctl: (): number => 0,
     __syscall_dup3: (): number => -ERRNO.EINVAL,
   };
 }
