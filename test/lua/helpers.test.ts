@@ -94,6 +94,12 @@ test('log_hooks:new filters and batches', async () => {
   expect(sent.map(({ response }) => response.content)).toEqual(['took 2', 'took 2']);
 });
 
+test('mail cannot pass for a record', async () => {
+  const { server } = world();
+  await server.send({ to: ['x@batched.log_hook', 'y@batched.log_hook'] });
+  expect((await server.records.firstAttempt('x@batched.log_hook')).response.content).toContain('only log records');
+});
+
 test('the queues files answer before a later handler, where they have something to say', async () => {
   const intervalOf = async (domain: string) => {
     const answer = await fetch(`${world().server.endpoint}/api/admin/resolve-egress-path/v1?domain=${domain}`);

@@ -4,6 +4,7 @@ import type { Entry } from '../../shared/message/entry.js';
 import type { QueueName } from '../../shared/message/queue-name.js';
 import { type Answer, describeValue, type Events, IGNORE, type Reader } from '../../shared/policy/events.js';
 import { Message } from '../../shared/policy/message.js';
+import { HOOK_META, HOOK_QUEUE_SUFFIX } from '../../shared/records/log-hook.js';
 import { type Place, type RenderedPlace, renderPlace } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
 import type { Batching, Link, LinkOwner, Opening, Outcome, Protocol } from '../ready/protocol.js';
@@ -79,6 +80,21 @@ class CustomLink implements Link {
   }
 
   async send(entries: Entry[]): Promise<Outcome[][]> {
+    // Mail that is addressed or rebound to a log hook's queue must not pass for a record.
+    const isForged = ({ queue, meta }: Entry): boolean =>
+      queue.endsWith(HOOK_QUEUE_SUFFIX) && !meta.startsWith(HOOK_META);
+    if (!entries.some(isForged)) return this.#deliver(entries);
+    const records = entries.filter((entry) => !isForged(entry));
+    const outcomes = records.length > 0 ? await this.#deliver(records) : [];
+    const refusal = response(554, `5.3.0 ${INTERNAL}this queue takes only log records`);
+    return entries.map((entry): Outcome[] =>
+      isForged(entry)
+        ? [{ verdict: 'bounced', recipients: entry.recipients, response: refusal }]
+        : (outcomes.shift() as Outcome[]),
+    );
+  }
+
+  async #deliver(entries: Entry[]): Promise<Outcome[][]> {
     const messages = entries.map((entry) => new Message(draftOf(entry, this.#path.store)));
     const argument = this.#sendName === 'send' ? messages[0] : messages;
     // The watchdog is the deadline here: a slow endpoint is no fault of the policy's.
