@@ -5,6 +5,7 @@ import { LOOPBACK } from '../src/main/demo/sandbox/loopback.js';
 import type { ServerSettings } from '../src/main/demo/sandbox/server-config.js';
 import type { SinkBehaviour } from './load/sink.js';
 import type { LoadShape } from './load/source.js';
+import { LUA_FILES } from './lua-policy.js';
 
 export interface Suite {
   readonly name: string;
@@ -123,6 +124,20 @@ export const SUITES: readonly Suite[] = [
         tenant: { acme: {} },
       },
       policy: SMALL_POLICY,
+    },
+  },
+  {
+    name: 'lua',
+    summary: "an init.lua with KumoMTA's helpers for sources, shaping, queues and listener domains",
+    load: { ...BULK, headers: 'X-Tenant: acme\r\n' },
+    settings: {
+      ...SMART_HOST,
+      queuesFile: {
+        tenant_header: 'X-Tenant',
+        remove_tenant_header: true,
+        tenant: { acme: { egress_pool: 'shared' } },
+      },
+      luaFiles: LUA_FILES,
     },
   },
 ];

@@ -4,8 +4,9 @@ import { crash } from './crash.js';
 import { domains } from './domains.js';
 import { hot } from './hot.js';
 import { inspect } from './inspect.js';
+import { luaHeap } from './lua-heap.js';
 import { simulate } from './simulate.js';
 import { soak } from './soak.js';
 import type { Trial } from './trial.js';
 
-export const TRIALS: readonly Trial[] = [inspect, backlog, domains, clients, hot, soak, crash, simulate];
+export const TRIALS: readonly Trial[] = [inspect, backlog, domains, clients, hot, soak, crash, simulate, luaHeap];

@@ -23,6 +23,8 @@ export interface ServerSettings {
   readonly queuesFile?: Table;
   /** The source of a TypeScript policy. */
   readonly policy?: string;
+  /** By name: an `init.lua`, which itself names the queues and shaping files, and any others that it reads. */
+  readonly luaFiles?: Readonly<Record<string, string>>;
   /** The tables of a DKIM file. */
   readonly dkim?: Table;
   /** By default the system picks one. */
@@ -44,9 +46,9 @@ export async function writeServerConfig(
   const files: Record<string, Table> = {
     'shardpost.toml': {
       hostname: 'shardpost.test',
-      policy: settings.policy && 'policy.ts',
-      queues: ['queues.toml'],
-      shaping: ['shaping.toml'],
+      ...(settings.luaFiles === undefined
+        ? { policy: settings.policy && 'policy.ts', queues: ['queues.toml'], shaping: ['shaping.toml'] }
+        : { policy: 'init.lua' }),
       dkim: settings.dkim && ['dkim.toml'],
       spool: { path: 'spool' },
       logs: { path: 'log', ...settings.logs },
@@ -63,5 +65,6 @@ export async function writeServerConfig(
   if (settings.dkim !== undefined) files['dkim.toml'] = settings.dkim;
   for (const [name, content] of Object.entries(files)) await writeFile(join(folder, name), stringify(content));
   if (settings.policy !== undefined) await writeFile(join(folder, 'policy.ts'), settings.policy);
+  for (const [name, text] of Object.entries(settings.luaFiles ?? {})) await writeFile(join(folder, name), text);
   return { configFile: join(folder, 'shardpost.toml'), logFolder: join(folder, 'log') };
 }
