@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { livenessBecomes } from '../faults/health.js';
 import { inBothLanguages, LISTENER_TLS } from '../support/config.js';
+import { ED25519_KEY, pem, verifiedSignatures } from '../support/dkim.js';
 import { inject, injection } from '../support/inject.js';
 import { shared } from '../support/lifetime.js';
 import { message, splitTrace } from '../support/mail.js';
@@ -38,7 +39,12 @@ const POLICIES = inBothLanguages(
         if (domain === 'inbound.test') return mta.makeListenerDomain({ relay_to: true });
         if (domain === 'partner.test') return { relay_from: ['127.0.0.0/24'] };
       });
-      mta.on('http_message_generated', (message, { peerAddress }) => mta.reject(550, message.fromHeader().domain + ' from ' + peerAddress));`,
+      mta.on('http_message_generated', (message, { peerAddress }) => mta.reject(550, message.fromHeader().domain + ' from ' + peerAddress));
+      mta.on('signing_key', async (name) => name === 'ed' && process.env.SIGNING_KEY);
+      mta.on('smtp_server_message_received', (message) => {
+        const keys = { domain: 'signer.test', selector: 's', key: { event_name: 'signing_key', event_args: ['ed'] } };
+        if (message.recipient().user === 'signed') message.dkimSign(mta.dkim.ed25519Signer(keys));
+      });`,
   `
       kumo.on('smtp_server_message_received', function(msg)
         local user = msg:recipient().user
@@ -70,7 +76,12 @@ const POLICIES = inBothLanguages(
         if domain == 'inbound.test' then return kumo.make_listener_domain { relay_to = true, relay_from = {} } end
         if domain == 'partner.test' then return kumo.make_listener_domain { relay_from = { '127.0.0.0/24' } } end
       end)
-      kumo.on('http_message_generated', function(msg, auth_info) kumo.reject(550, msg:from_header().domain .. ' from ' .. auth_info.peer_address) end)`,
+      kumo.on('http_message_generated', function(msg, auth_info) kumo.reject(550, msg:from_header().domain .. ' from ' .. auth_info.peer_address) end)
+      kumo.on('signing_key', function(name) return name == 'ed' and os.getenv 'SIGNING_KEY' end)
+      kumo.on('smtp_server_message_received', function(msg)
+        local keys = { domain = 'signer.test', selector = 's', key = { event_name = 'signing_key', event_args = { 'ed' } }, ttl = 300 }
+        if msg:recipient().user == 'signed' then msg:dkim_sign(kumo.dkim.ed25519_signer(keys)) end
+      end)`,
 );
 
 describe.each(POLICIES)('policy.%s', (language, policy) => {
@@ -78,6 +89,7 @@ describe.each(POLICIES)('policy.%s', (language, policy) => {
     World.start({
       listeners: [{}, LISTENER_TLS, { data_processing_timeout: '100ms' }, { relay_hosts: [] }],
       config: { policy_timeout: '500ms' },
+      env: { SIGNING_KEY: pem(ED25519_KEY) },
       ...policy,
     }),
   );
@@ -154,6 +166,12 @@ describe.each(POLICIES)('policy.%s', (language, policy) => {
     if (!answer.startsWith('250')) return;
     await client.command('DATA');
     expect(await client.command(`${message()}.`)).toMatch(/^250 /);
+  });
+
+  test('a message is signed with a key that an event gives', async () => {
+    await world().server.send({ to: 'signed@example.test' });
+    const { data } = await world().peer.waitForMessage('signed@example.test');
+    expect(verifiedSignatures(data)).toMatchObject([{ d: 'signer.test', a: 'ed25519-sha256' }]);
   });
 
   test('an injected message comes with its caller', async () => {

@@ -1,4 +1,5 @@
-import { assembleConfig, type Config, type ConfigFlags, isLuaPolicy, readOwnSettings } from './load.js';
+import { isLuaPolicy } from '../policy/language.js';
+import { assembleConfig, type Config, type ConfigFlags, readOwnSettings } from './load.js';
 import { emptySetup } from './policy-setup.js';
 
 /** The config as a command needs it. A Lua policy is run, since it may have settings of its own. */

@@ -7,6 +7,7 @@ import type { DkimRules } from '../dkim/rules.js';
 import { describeError, OperatorError } from '../errors.js';
 import { MAX_THREADS } from '../limits/cell-table.js';
 import { parseLogFilter } from '../log-filter.js';
+import { isLuaPolicy } from '../policy/language.js';
 import type { QueueRules } from '../queues/rules.js';
 import { isUrl } from '../shaping/download.js';
 import { type Access, loadAccess } from './access.js';
@@ -68,10 +69,6 @@ const DEFAULT_FILE = 'shardpost.toml';
 const MOST_SHARDS_BY_DEFAULT = 4;
 const shardCount = integer(1, MAX_THREADS - 1);
 const logLevel = oneOf('trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent');
-
-export function isLuaPolicy(file: string): boolean {
-  return /\.lua$/i.test(file);
-}
 
 function readPolicy(file: string): PolicySource {
   if (!/\.[cm]?[jt]s$/i.test(file) && !isLuaPolicy(file))

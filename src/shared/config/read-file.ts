@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { type ParseError, parse as parseJsonc, printParseErrorCode, visit } from 'jsonc-parser';
 import { parse as parseToml, TomlError } from 'smol-toml';
 import { describeError, errorCode, OperatorError } from '../errors.js';
+import { isLuaPolicy } from '../policy/language.js';
 import { configError } from './table.js';
 import { plainTypography } from './typography.js';
 
@@ -29,7 +30,7 @@ export function encodingOf([first, second]: Buffer): string {
 export function decodeText(file: string, bytes: Buffer): string {
   const lines = new TextDecoder(encodingOf(bytes)).decode(bytes).split(/\r\n?|\n/);
   // An accent from a legacy code page does no harm in a comment. In a value we could only guess at it.
-  const inComment = /\.lua$/i.test(file)
+  const inComment = isLuaPolicy(file)
     ? /^[^\ufffd]*--[^"']*\ufffd|^\s*--/
     : /^[^\ufffd]*(#|\/\/)[^"']*\ufffd|^\s*(#|\/\/)/;
   const unreadable = lines.findIndex((line) => line.includes('\ufffd') && !inComment.test(line));

@@ -150,6 +150,8 @@ export class LuaState {
       this.#caller = caller;
       if (outerTask === undefined) this.isStopping = false;
     }
+    // The loop guard may stop a handler on its way to a wait.
+    task.awaited?.catch(nothing);
     this.#c.lua_settop(thread, 0);
     for (const id of task.lent) this.#values.release(id);
     if (this.#idle.length < MOST_IDLE_COROUTINES) this.#idle.push(task.coroutine);

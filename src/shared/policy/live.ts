@@ -1,5 +1,5 @@
 import { BounceClassifier } from '../bounces/classifier.js';
-import { type Config, isLuaPolicy } from '../config/load.js';
+import type { Config } from '../config/load.js';
 import { type Controls, NO_CONTROLS } from '../controls/controls.js';
 import { EgressConfigs } from '../egress/configs.js';
 import { OperatorError } from '../errors.js';
@@ -10,6 +10,7 @@ import { NO_SHAPING, type Shaping } from '../shaping/shaping.js';
 import type { PolicyServices } from './api.js';
 import { Events } from './events.js';
 import { askForKey } from './key-event.js';
+import { isLuaPolicy } from './language.js';
 
 /** The config and policy that a thread runs with. A reload replaces them together. */
 export class Live {

@@ -1,0 +1,3 @@
+export function isLuaPolicy(file: string): boolean {
+  return /\.lua$/i.test(file);
+}
