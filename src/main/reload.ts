@@ -13,6 +13,7 @@ export function keepFixedSettings(running: Config, wanted: Config): [Config, nee
     spool: running.spool,
     logs: running.logs,
     dns: running.dns,
+    cluster: running.cluster,
     shards: running.shards,
     smtp_listener: hasSameListeners ? wanted.smtp_listener : running.smtp_listener,
     http_listener: { ...wanted.http_listener, listen, use_tls: usesTls, request_body_limit: bodyLimit },

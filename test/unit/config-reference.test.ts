@@ -2,6 +2,7 @@
 
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { clusterKeys } from '../../src/shared/config/cluster-config.js';
 import { signatureKeys } from '../../src/shared/config/dkim-config.js';
 import { dkimBaseKeys, dkimDomainKeys, dkimExtraKeys } from '../../src/shared/config/dkim-file.js';
 import { injectionKeys } from '../../src/shared/config/injection-config.js';
@@ -25,6 +26,7 @@ const TABLES = {
   webhookKeys,
   bounceMessageKeys,
   dnsKeys,
+  clusterKeys,
   shapingOptionKeys,
   smtpListenerKeys,
   traceHeaderKeys,

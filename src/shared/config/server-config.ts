@@ -4,6 +4,7 @@ import type { z } from 'zod';
 import { BUILT_IN } from '../bounces/rules-file.js';
 import { parseEndpoint } from '../net/endpoint.js';
 import { shapingOptionKeys } from '../shaping/options.js';
+import { clusterSchema } from './cluster-config.js';
 import { injectionKeys } from './injection-config.js';
 import { httpListenerSchema, type ListenAddress, smtpListenerSchema } from './listener-config.js';
 import { bounceMessageKeys, logsSchema, webhooks } from './log-config.js';
@@ -58,6 +59,7 @@ export const serverKeys = {
   smtp_listener: list(smtpListenerSchema).prefault([{}]),
   http_listener: httpListenerSchema.prefault({}),
   injection: table(injectionKeys).prefault({}),
+  cluster: clusterSchema.prefault({}),
 };
 
 export const serverSchema = table(serverKeys);
