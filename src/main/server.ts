@@ -19,6 +19,8 @@ import { systemClock } from '../shared/time/clock.js';
 import { finishesWithin } from '../shared/time/deadline.js';
 import { Census } from './admin/census.js';
 import { Logins } from './auth/logins.js';
+import type { Cluster } from './cluster/cluster.js';
+import { Reporter } from './cluster/reporter.js';
 import { Signing } from './dkim/signing.js';
 import { loadConfiguredShaping } from './egress/shaping-loader.js';
 import { TrafficControl } from './egress/traffic-control.js';
@@ -64,6 +66,7 @@ export class Server {
   readonly #listeners: SmtpListener[] = [];
   readonly #http: HttpListener[] = [];
   #traffic: TrafficControl | undefined;
+  #cluster: Cluster | undefined;
   #metrics: Metrics | undefined;
   #monitor: HealthMonitor | undefined;
   #database: Database | undefined;
@@ -127,6 +130,12 @@ export class Server {
     const census = new Census(reader, shards);
     const metrics = new Metrics({ live, counterTable, counters, census, shards, spool, listeners: this.#listeners });
     this.#metrics = metrics;
+    const reporter = new Reporter({ nodeId, live, census, metrics });
+    if (config.cluster.redis !== undefined) {
+      const { Cluster } = await import('./cluster/cluster.js');
+      this.#cluster = new Cluster({ nodeId, live, reporter, diagnostics });
+    }
+    const cluster = this.#cluster;
     const onResolverBack = (): void => {
       resolver.forgetFailures();
       // This begins an epoch, in which the shards look up their routes afresh.
@@ -134,7 +143,15 @@ export class Server {
     };
     this.#monitor = new HealthMonitor({ live, totals: metrics.totals, diagnostics, onResolverBack });
     const admin = { nodeId, live, resolver, intake, spool, reader, shards, census, metrics, traces, diagnostics };
-    const http: HttpServices = { ...admin, controls: traffic.controls, reload: () => this.reload(), logins, injector };
+    const http: HttpServices = {
+      ...admin,
+      cluster,
+      reporter,
+      controls: traffic.controls,
+      reload: () => this.reload(),
+      logins,
+      injector,
+    };
     this.#http.push(...httpListenersOf(config).map((_keys, index) => new HttpListener(http, index)));
     this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins, traces })));
     (await prepareListeners(this.#listeners, this.#http, live))();
@@ -142,6 +159,7 @@ export class Server {
     for (const listener of this.#http) await listener.listen();
     // Mail is accepted while the URLs and lookups of the shaping are awaited, but none is sent without its limits.
     traffic.install(await traffic.load(config));
+    await cluster?.join();
     const supervision: Supervision = {
       live,
       nodeId,
@@ -198,6 +216,7 @@ export class Server {
     this.#metrics?.stop();
     this.#monitor?.stop();
     for (const listener of this.#http) listener.stop();
+    await this.#cluster?.stop();
     await this.#traffic?.stop();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());
     this.#log.abandon();

@@ -1,9 +1,18 @@
 /** Real servers that share a real Redis, one resolver and the same mail hosts. */
+import type { NodeList } from '../../src/main/cluster/node-view.js';
 import { merge } from '../support/config.js';
 import { times } from '../support/mail.js';
 import { Server, type ServerOptions } from '../support/server.js';
 import { World } from '../support/world.js';
 import { RedisServer } from './redis.js';
+
+export async function getText(node: Server, path: string): Promise<string> {
+  return (await fetch(new URL(path, node.endpoint))).text();
+}
+
+export async function nodesSeenBy(node: Server): Promise<NodeList> {
+  return JSON.parse(await getText(node, '/api/admin/nodes/v1'));
+}
 
 export class Cluster {
   readonly nodes: Server[] = [];

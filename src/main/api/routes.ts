@@ -1,3 +1,4 @@
+import { clusterRoutes } from '../cluster/routes.js';
 import { consoleRoutes } from '../console/routes.js';
 import { metricsRoutes } from '../metrics/routes.js';
 import { traceRoutes } from '../trace/routes.js';
@@ -8,6 +9,14 @@ import type { Route, SocketRoute } from './route.js';
 import type { AdminServices } from './services.js';
 
 export function allRoutes(services: AdminServices): (Route | SocketRoute)[] {
-  const groups = [controlRoutes, inspectRoutes, metricsRoutes, traceRoutes, maintenanceRoutes, consoleRoutes];
+  const groups = [
+    controlRoutes,
+    inspectRoutes,
+    metricsRoutes,
+    clusterRoutes,
+    traceRoutes,
+    maintenanceRoutes,
+    consoleRoutes,
+  ];
   return groups.flatMap<Route | SocketRoute>((group) => group(services));
 }

@@ -3,6 +3,8 @@ import type { Resolver } from '../../shared/dns/resolver.js';
 import type { Live } from '../../shared/policy/live.js';
 import type { SpoolReader } from '../../shared/spool/reader.js';
 import type { Census } from '../admin/census.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Reporter } from '../cluster/reporter.js';
 import type { ControlStore } from '../controls/control-store.js';
 import type { Intake } from '../intake/intake.js';
 import type { Metrics } from '../metrics/metrics.js';
@@ -21,6 +23,9 @@ export interface AdminServices {
   /** Empty until the shaping has loaded. */
   shards: readonly ShardSupervisor[];
   controls: ControlStore;
+  /** Undefined while this node is alone. */
+  cluster: Cluster | undefined;
+  reporter: Reporter;
   census: Census;
   metrics: Metrics;
   traces: Traces;

@@ -1,12 +1,11 @@
 /** The file in the spool folder that carries the entries across a restart. */
 import { existsSync } from 'node:fs';
-import { open, rename } from 'node:fs/promises';
-import { dirname } from 'node:path';
 import { z } from 'zod';
 import { readBytes } from '../../shared/config/read-file.js';
 import { validate } from '../../shared/config/table.js';
 import { type Controls, NO_CONTROLS } from '../../shared/controls/controls.js';
 import { describeError, OperatorError } from '../../shared/errors.js';
+import { replaceFile } from '../spool/replace-file.js';
 
 const FORMAT_VERSION = 1;
 
@@ -65,21 +64,6 @@ export function readControls(file: string): Controls {
   );
 }
 
-async function sync(path: string, flags: string, text?: string): Promise<void> {
-  // An override can hold a password.
-  const handle = await open(path, flags, 0o600);
-  try {
-    if (text !== undefined) await handle.writeFile(text);
-    await handle.sync();
-  } finally {
-    await handle.close();
-  }
-}
-
-/** A crash leaves the old file or the new one, never a part of either. */
-export async function writeControls(file: string, controls: Controls): Promise<void> {
-  const draft = `${file}.new`;
-  await sync(draft, 'w', `${JSON.stringify({ format: FORMAT_VERSION, ...controls }, tagBigint)}\n`);
-  await rename(draft, file);
-  await sync(dirname(file), 'r');
+export function writeControls(file: string, controls: Controls): Promise<void> {
+  return replaceFile(file, `${JSON.stringify({ format: FORMAT_VERSION, ...controls }, tagBigint)}\n`);
 }

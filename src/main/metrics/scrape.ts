@@ -1,4 +1,5 @@
 import type { AdminServices } from '../api/services.js';
+import { clusterFamilies } from './cluster-families.js';
 import { digestEgress } from './egress-families.js';
 import { engineFamilies } from './engine-families.js';
 import { type Family, gauge, MOST_SERIES, type Series } from './family.js';
@@ -22,6 +23,7 @@ export async function scrape(services: AdminServices): Promise<Family[]> {
     ...ofQueues,
     ...host,
     ...engineFamilies(services, totals, egress),
+    ...clusterFamilies(services),
   ];
   const cut = families.flatMap(({ name, omitted }): Series[] => (omitted ? [[omitted, name]] : []));
   return [...families, gauge('shardpost_omitted_series', `Series past the largest ${MOST_SERIES}.`, ['metric'], cut)];

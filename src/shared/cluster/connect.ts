@@ -24,6 +24,8 @@ export class Script {
 export class RedisLink {
   /** Called each time that commands can be run again. */
   onReady: () => void = () => {};
+  /** Resolves once the first attempt to connect has succeeded or failed. */
+  readonly firstAttempt: Promise<void>;
   readonly #config: ClientConfig;
   readonly #keys: Keys;
   #client: Redis | Cluster | undefined;
@@ -34,7 +36,7 @@ export class RedisLink {
   constructor(config: ClientConfig, keys: Keys) {
     this.#config = config;
     this.#keys = keys;
-    void this.#connect();
+    this.firstAttempt = new Promise((resolve) => void this.#connect(resolve).then(resolve));
   }
 
   get isReady(): boolean {
@@ -77,7 +79,7 @@ export class RedisLink {
   }
 
   // Each attempt has a new client, so that it reads the key sources again and inherits no half-open state.
-  async #connect(): Promise<void> {
+  async #connect(onConnected?: () => void): Promise<void> {
     const { timeout, redis = [] } = this.#config.cluster;
     let cause: string | undefined;
     try {
@@ -93,6 +95,7 @@ export class RedisLink {
       // ioredis carries on in database 0 if the one that was asked for does not exist.
       if (cause?.includes('DB index')) throw new Error(cause);
       cause = undefined;
+      onConnected?.();
       this.onReady();
       await ended;
     } catch (error) {

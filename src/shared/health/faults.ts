@@ -15,6 +15,8 @@ export const FAULTS = {
   policy_loop: { text: 'a loop in the policy was stopped', lingerMs: 10_000 },
   damaged_record: { text: 'a damaged record was found in the spool', lingerMs: 60_000 },
   clock_jump: { text: 'the clock jumped', lingerMs: 60_000 },
+  redis_away: { text: "the cluster's Redis is away", lingerMs: 0 },
+  twin_node: { text: 'another node of the cluster has the same id', lingerMs: 0 },
 } as const;
 
 export type Fault = keyof typeof FAULTS;

@@ -35,6 +35,12 @@ export function defineSummaryCommands(program: Command): void {
     );
 
   program
+    .command('nodes')
+    .description("list the cluster's nodes, with their backlog and rates")
+    .option('--json', 'print JSON')
+    .action(async (_flags, command: Command) => (await import('./nodes.js')).showNodes(command.optsWithGlobals()));
+
+  program
     .command('top')
     .description('watch rates, queues, shard load and failures; prints a line for each update if not on a terminal')
     .option('--update-interval <seconds>', 'the time between updates', parseInterval, 1)
