@@ -49,6 +49,15 @@ export function addUp<Row extends object>(rows: readonly Row[], keyOf: (row: Row
   return [...sums.values()] as Row[];
 }
 
+/** Each string that comes from a thread is a copy of its own. This gives one copy for all that are equal. */
+function sharingCopies(): <T extends string | undefined>(text: T) => T {
+  const copies = new Map<string | undefined, string | undefined>();
+  return <T extends string | undefined>(text: T): T => {
+    if (!copies.has(text)) copies.set(text, text);
+    return copies.get(text) as T;
+  };
+}
+
 function joinFailures(failures: readonly FailureSurvey[]): FailureSurvey[] {
   const latest = new Map<string, FailureSurvey>();
   for (const failure of failures.toSorted((a, b) => a.atMs - b.atMs)) {
@@ -111,8 +120,14 @@ export class Census {
       ),
     );
     if (surveys === undefined) return void silent.add(index);
+    const shared = sharingCopies();
     for (const [at, row] of rows.entries()) {
-      Object.assign(row, surveys[at]);
+      const survey = surveys[at] as QueueSurvey;
+      Object.assign(row, survey, {
+        cause: shared(survey.cause),
+        pool: shared(survey.pool),
+        provider: shared(survey.provider),
+      });
       // The two were counted a moment apart.
       row.count = Math.max(row.count, row.ready);
     }
