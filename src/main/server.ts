@@ -41,6 +41,7 @@ import { lockSpool } from './spool/lock.js';
 import { Notebook } from './spool/notebook.js';
 import { SpoolClient } from './spool/spool-client.js';
 import { Traces } from './trace/traces.js';
+import { Arrivals } from './xfer/arrivals.js';
 
 // How long each step of a stop may wait for a client or a disk.
 const STEP_GRACE_MS = 5000;
@@ -143,6 +144,7 @@ export class Server {
     };
     this.#monitor = new HealthMonitor({ live, totals: metrics.totals, diagnostics, onResolverBack });
     const admin = { nodeId, live, resolver, intake, spool, reader, shards, census, metrics, traces, diagnostics };
+    const arrivals = new Arrivals(nodeId, intake, notebook);
     const http: HttpServices = {
       ...admin,
       cluster,
@@ -151,6 +153,7 @@ export class Server {
       reload: () => this.reload(),
       logins,
       injector,
+      arrivals,
     };
     this.#http.push(...httpListenersOf(config).map((_keys, index) => new HttpListener(http, index)));
     this.#listeners.push(...config.smtp_listener.map(() => new SmtpListener({ intake, live, logins, traces })));

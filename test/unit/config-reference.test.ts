@@ -15,6 +15,7 @@ import { queuesFileKeys } from '../../src/shared/config/queues-file.js';
 import { dnsKeys, serverKeys, spoolKeys } from '../../src/shared/config/server-config.js';
 import { sourceKeys } from '../../src/shared/config/source-config.js';
 import { userKeys } from '../../src/shared/config/users-file.js';
+import { xferTargetKeys } from '../../src/shared/config/xfer-config.js';
 import { shapingOptionKeys } from '../../src/shared/shaping/options.js';
 
 const PAGE = new URL('../../docs/configuration.md', import.meta.url);
@@ -32,6 +33,7 @@ const TABLES = {
   traceHeaderKeys,
   httpListenerKeys,
   injectionKeys,
+  xferTargetKeys,
   userKeys,
   listenerDomainKeys,
   queuesFileKeys,

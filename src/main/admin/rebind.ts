@@ -30,6 +30,8 @@ export interface Queues {
 
 /** One pass over the queues that match now, a batch at a time, each on the shard that owns it. */
 export class Rebind {
+  /** Once it is set, no further batch begins. */
+  isCancelled = false;
   readonly #queues: Queues;
   readonly #order: RebindOrder;
   readonly #moves = new Map<string, Move>();
@@ -59,14 +61,14 @@ export class Rebind {
   async #rebindQueue(queue: string): Promise<void> {
     const { shards } = this.#queues;
     const shard = shards[shardOf(queue, shards.length)] as ShardSupervisor;
-    for (let from: Position | undefined = { dueAtMs: 0 }; from !== undefined; ) {
+    for (let from: Position | undefined = { dueAtMs: 0 }; from !== undefined && !this.isCancelled; ) {
       const result: RebindResult = await shard.ask('rebind', { queue, from, order: this.#order });
-      for (const [to, count] of result.boundTo) this.#count(queue, to, count);
+      for (const [to, count] of result.boundTo) this.count(queue, to, count);
       from = result.next;
     }
   }
 
-  #count(from: string, to: string, count: number): void {
+  count(from: string, to: string, count: number): void {
     this.#matched += count;
     if (from !== to) this.#moved += count;
     const key = `${from}\n${to}`;

@@ -1,8 +1,10 @@
 /** What the routes that suspend, bounce and rebind take. KumoMTA's clients send null for a field that they leave out. */
+
 import { z } from 'zod';
 import { table } from '../../shared/config/table.js';
-import { timeout } from '../../shared/config/values.js';
+import { scalar, timeout } from '../../shared/config/values.js';
 import { normalizeDomain } from '../../shared/net/domain.js';
+import { parseTarget } from '../../shared/xfer/queue.js';
 
 type Optional<T extends z.ZodType> = z.ZodOptional<z.ZodType<z.output<T> | undefined, z.input<T> | null>>;
 
@@ -69,8 +71,23 @@ export const rebindRequest = table({
   dry_run: optional(z.boolean(), 'Change nothing, and answer as with `wait`.'),
   wait: optional(z.boolean(), 'Answer with lines of JSON that tell of progress, the last of them with `done`.'),
 });
+export const xferRequest = table({
+  ...routedSelector,
+  target: scalar(parseTarget).describe("The base URL of the other node's HTTP listener."),
+  reason: optional(reason, 'For the AdminRebind records.'),
+  dry_run: optional(z.boolean(), 'Change nothing, and answer as with `wait`.'),
+  wait: optional(z.boolean(), 'Answer with lines of JSON, the last of them with `done` once the target has it all.'),
+});
+export const xferCancelRequest = table({
+  queue_name: z.string("give the transfer queue's name").trim().max(2000),
+  reason: optional(reason, 'For the AdminRebind records.'),
+  force: optional(z.boolean(), 'Also take back mail that the target may have, which may then be delivered twice.'),
+  wait: optional(z.boolean(), 'Answer with lines of JSON that tell of progress, the last of them with `done`.'),
+});
 
 export type SuspendRequest = z.input<typeof suspendRequest>;
 export type BounceRequest = z.input<typeof bounceRequest>;
 export type ReadySuspendRequest = z.input<typeof readySuspendRequest>;
+export type XferRequest = z.input<typeof xferRequest>;
+export type XferCancelRequest = z.input<typeof xferCancelRequest>;
 export type RebindRequest = z.input<typeof rebindRequest>;

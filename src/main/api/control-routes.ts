@@ -1,4 +1,5 @@
 /** The routes that make, list and cancel suspensions, bounces and overrides. */
+
 import { z } from 'zod';
 import type { Control, ControlKind, NewControl } from '../../shared/controls/controls.js';
 import { describeError } from '../../shared/errors.js';
@@ -10,6 +11,7 @@ import { bounceView, overrideView, reachView, readySuspensionView, suspensionVie
 import { rebindRoute } from './rebind-route.js';
 import { type Route, route } from './route.js';
 import type { AdminServices } from './services.js';
+import { xferRoutes } from './xfer-routes.js';
 
 const USUAL_DURATION_MS = 5 * 60 * 1000;
 
@@ -141,5 +143,6 @@ export function controlRoutes(services: AdminServices): Route[] {
     ...listAndCancelRoutes(services, 'bounces', () => viewBounces(controls.list().bounces, shards)),
     ...listAndCancelRoutes(services, 'overrides', () => controls.list().overrides.map(viewOverride)),
     rebindRoute(services),
+    ...xferRoutes(services),
   ];
 }

@@ -1,7 +1,9 @@
 /** The OpenAPI 3.1 document, made from the schemas that the routes themselves use. */
+
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { requestSchema, structuredContent } from '../../shared/inject/request.js';
+import { XFER_INJECT_PATH } from '../../shared/xfer/queue.js';
 import { INJECT_PATH } from '../http/inject-route.js';
 import type { InjectReply } from '../inject/injector.js';
 import type { Route, SocketRoute } from './route.js';
@@ -32,6 +34,12 @@ const INJECTION: Described = {
     failed_recipients: z.array(z.string()),
     errors: z.array(z.string()),
   }) satisfies z.ZodType<InjectReply>,
+};
+const ARRIVAL: Described = {
+  method: 'POST',
+  path: XFER_INJECT_PATH,
+  summary: 'Take over a message from another node: a line of JSON, and then its bytes',
+  response: z.object({ id: z.string().describe('Its id on this node.') }),
 };
 const IDEMPOTENCY_KEY = {
   name: 'Idempotency-Key',
@@ -101,6 +109,10 @@ export function describeApi(routes: readonly (Route | SocketRoute)[]): object {
     ...operation(INJECTION),
     security: [{}, { senderLogin: [] }, { senderToken: [] }],
     parameters: [IDEMPOTENCY_KEY],
+  });
+  add(ARRIVAL.method, ARRIVAL.path, {
+    ...operation(ARRIVAL),
+    requestBody: { required: true, content: content('application/octet-stream') },
   });
   for (const route of routes) {
     if ('onSocket' in route) add('GET', route.path, socketOperation(route));

@@ -1,28 +1,12 @@
-import { PassThrough } from 'node:stream';
 import { z } from 'zod';
 import { describeError } from '../../shared/errors.js';
 import { checkMeta } from '../../shared/message/meta.js';
 import { Rebind } from '../admin/rebind.js';
 import { HttpError } from '../http/errors.js';
 import { noQuery, rebindRequest } from './control-requests.js';
+import { reportProgress } from './progress.js';
 import { type Route, route } from './route.js';
 import type { AdminServices } from './services.js';
-
-const PROGRESS_MS = 250;
-
-/** Lines of JSON: the counts so far, and at the end the moves and `done`, or `error`. */
-function reportProgress(rebind: Rebind, finished: Promise<string | undefined>): PassThrough {
-  const stream = new PassThrough();
-  const ticker = setInterval(() => {
-    const { matched, moved } = rebind.progress;
-    if (!stream.writableNeedDrain) stream.write(`${JSON.stringify({ matched, moved })}\n`);
-  }, PROGRESS_MS);
-  void finished.then((error) => {
-    clearInterval(ticker);
-    stream.end(`${JSON.stringify({ ...rebind.progress, done: error === undefined, error })}\n`);
-  });
-  return stream;
-}
 
 function checkData(data: Record<string, string>): void {
   try {
@@ -60,8 +44,7 @@ export function rebindRoute(services: AdminServices): Route {
         else if (!body.dry_run) diagnostics.info({ matched, moved, reason }, 'a rebind finished');
       });
       if (!body.wait && !body.dry_run) return {};
-      reply.type('application/x-ndjson');
-      return reportProgress(rebind, finished);
+      return reportProgress(rebind, finished, reply);
     },
   });
 }

@@ -12,18 +12,21 @@ import type { Logins } from '../auth/logins.js';
 import type { Injector } from '../inject/injector.js';
 import { listenOn } from '../listen.js';
 import { OLDEST_TLS, readTlsKeys } from '../tls/listener-keys.js';
+import type { Arrivals } from '../xfer/arrivals.js';
 import { addAdminRoutes } from './admin-routes.js';
 import { AdminToken } from './admin-token.js';
 import { authenticateAdmin, authenticateSender, type Guard } from './authenticate.js';
 import { checkBrowser, GUARD_HEADERS } from './browser-guard.js';
 import { limitConnections } from './connection-limit.js';
 import { addInjectRoute } from './inject-route.js';
+import { addXferRoute } from './xfer-route.js';
 
 const REQUEST_TIMEOUT_MS = 60_000;
 
 export interface HttpServices extends AdminServices {
   logins: Logins;
   injector: Injector;
+  arrivals: Arrivals;
 }
 
 function refuse(reply: FastifyReply, status: number, detail: string): void {
@@ -71,9 +74,12 @@ export class HttpListener {
       senders.addHook('onRequest', refuseOtherPages).addHook('onRequest', authenticateSender(config, logins));
       addInjectRoute(senders, injector, config);
     });
-    app.register(async (admin) =>
-      addAdminRoutes(admin, services, [refuseOtherPages, authenticateAdmin(config, logins, this.#adminToken)]),
-    );
+    const adminGuards = [refuseOtherPages, authenticateAdmin(config, logins, this.#adminToken)];
+    app.register(async (admin) => addAdminRoutes(admin, services, adminGuards));
+    app.register(async (nodes) => {
+      for (const guard of adminGuards) nodes.addHook('onRequest', guard);
+      addXferRoute(nodes, services.arrivals);
+    });
   }
 
   get address(): ListenAddress {

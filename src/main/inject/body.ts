@@ -14,32 +14,48 @@ import type { Allowance } from './allowance.js';
 const MOST_VALUES = 2_000_000;
 const MOST_FIELD_VALUES = 10_000;
 
-async function collect(stream: Readable, limit: number, limitName: string, allowance: Allowance): Promise<Buffer> {
+export interface Limit {
+  name: string;
+  bytes: number;
+}
+
+async function collect(stream: Readable, { name, bytes }: Limit, allowance: Allowance): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   // Destroying a request would close its socket before the refusal is sent.
   for await (const chunk of stream.iterator({ destroyOnReturn: false })) {
     size += chunk.length;
-    if (size > limit) throw new HttpError(413, `the request is larger than ${limitName}, ${limit} bytes`);
+    if (size > bytes) throw new HttpError(413, `the request is larger than ${name}, ${bytes} bytes`);
     chunks.push(chunk);
     if (!allowance.spend(chunk.length)) await allowance.waitForRoom();
   }
   return Buffer.concat(chunks);
 }
 
-export async function readText(http: IncomingMessage, config: Config, allowance: Allowance): Promise<string> {
-  const bytes = await collect(http, config.http_listener.request_body_limit, 'request_body_limit', allowance);
+export async function readBody(
+  http: IncomingMessage,
+  asSent: Limit,
+  inflated: Limit,
+  allowance: Allowance,
+): Promise<Buffer> {
+  const bytes = await collect(http, asSent, allowance);
   const encoding = http.headers['content-encoding']?.toLowerCase() ?? 'identity';
-  if (encoding === 'identity') return bytes.toString();
+  if (encoding === 'identity') return bytes;
   const inflater = inflaterFor(encoding, bytes).end(bytes);
   try {
-    return (await collect(inflater, config.injection.max_inflated_size, 'max_inflated_size', allowance)).toString();
+    return await collect(inflater, inflated, allowance);
   } catch (error) {
     if (error instanceof HttpError) throw error;
     throw new HttpError(400, `the request is not valid ${encoding}: ${describeError(error)}`);
   } finally {
     inflater.destroy();
   }
+}
+
+export async function readText(http: IncomingMessage, config: Config, allowance: Allowance): Promise<string> {
+  const asSent = { name: 'request_body_limit', bytes: config.http_listener.request_body_limit };
+  const inflated = { name: 'max_inflated_size', bytes: config.injection.max_inflated_size };
+  return (await readBody(http, asSent, inflated, allowance)).toString();
 }
 
 function countValues(value: unknown): number {

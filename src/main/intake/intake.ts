@@ -106,6 +106,12 @@ export class Intake {
     else this.#process(submission, whole, done);
   }
 
+  /** For mail from another node, which is stored as it comes: it has had its headers, policy and signatures. */
+  async logTransferred(entry: Entry, place: RenderedPlace): Promise<void> {
+    this.#log.write(this.#formatter.format('XferIn', entry, RECEIVED, place, Date.now()));
+    if (this.#log.isCongested) await this.#log.catchUp();
+  }
+
   logRejection(
     envelope: Pick<Subject, 'sender' | 'recipients' | 'meta'>,
     reply: SmtpResponse,

@@ -1,4 +1,5 @@
 /** The part of the config that says who may connect and send, with the files that it names. */
+
 import { resolve } from 'node:path';
 import { locateKeyFiles } from '../keys/key-source.js';
 import { loadAdminToken } from './admin-token.js';
@@ -8,8 +9,9 @@ import type { Settings } from './policy-setup.js';
 import type { ReadData } from './read-file.js';
 import type { ServerConfig } from './server-config.js';
 import { loadUsers, type User } from './users-file.js';
+import { XFER_KEY_NAMES } from './xfer-config.js';
 
-type Located = Pick<ServerConfig, 'smtp_listener' | 'http_listener' | 'users' | 'listener_domains'>;
+type Located = Pick<ServerConfig, 'smtp_listener' | 'http_listener' | 'users' | 'listener_domains' | 'xfer_target'>;
 
 export interface Access {
   /** By name. Undefined without a users file. */
@@ -42,6 +44,7 @@ export function loadAccess(
     })),
     http_listener: locatedHttp(settings.http_listener),
     moreHttpListeners: moreHttp.map((keys) => locatedHttp(httpListenerSchema.parse(keys))),
+    xfer_target: settings.xfer_target.map((target) => locateKeyFiles(target, XFER_KEY_NAMES, folder)),
     users,
     listener_domains: domainFiles,
     accounts: users === undefined ? undefined : loadUsers(users),

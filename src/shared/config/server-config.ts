@@ -1,4 +1,5 @@
 /** The keys of shardpost.toml. */
+
 import { isIP } from 'node:net';
 import type { z } from 'zod';
 import { BUILT_IN } from '../bounces/rules-file.js';
@@ -10,6 +11,7 @@ import { httpListenerSchema, type ListenAddress, smtpListenerSchema } from './li
 import { bounceMessageKeys, logsSchema, webhooks } from './log-config.js';
 import { key, optionalKey, table } from './table.js';
 import { duration, flag, hostName, integer, list, reserve, scalar, text, timeout } from './values.js';
+import { xferTargets } from './xfer-config.js';
 
 export function parseNameServer(value: string): ListenAddress {
   const { host, port = 53 } = parseEndpoint(value);
@@ -59,6 +61,7 @@ export const serverKeys = {
   smtp_listener: list(smtpListenerSchema).prefault([{}]),
   http_listener: httpListenerSchema.prefault({}),
   injection: table(injectionKeys).prefault({}),
+  xfer_target: xferTargets.prefault([]),
   cluster: clusterSchema.prefault({}),
 };
 

@@ -1,6 +1,8 @@
 /** Finds the entries in force for a queue or path. Where several apply, the one that ends last is the answer. */
+
 import { parseQueueName, type QueueName } from '../message/queue-name.js';
 import { normalizeDomain } from '../net/domain.js';
+import { isXferQueue } from '../xfer/queue.js';
 import type { Bounce, Control, Controls, Override, QueueCriteria, ReadySuspension, Suspension } from './controls.js';
 
 const ANY_DOMAIN = '';
@@ -37,6 +39,8 @@ function lastToEnd<T extends Control>(entries: readonly T[], nowMs: number): T |
 
 export function matchesQueue(criteria: QueueCriteria, name: string, parts: QueueName = parseQueueName(name)): boolean {
   if (criteria.queue_names?.length) return criteria.queue_names.includes(name);
+  // A node that is being drained is often suspended as a whole, and that must not stop the drain.
+  if (isXferQueue(name)) return false;
   const allows = (wanted: string | undefined, part: string | undefined): boolean =>
     wanted === undefined || wanted === part;
   return (

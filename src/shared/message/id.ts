@@ -35,6 +35,12 @@ export class IdSource {
   }
 }
 
+/** The time that `IdSource.next` was given. */
+export function timeOfId(id: string): number {
+  const ticks = BigInt(`0x${id.slice(13, 16)}${id.slice(8, 12)}${id.slice(0, 8)}`);
+  return Number(ticks / BigInt(TICKS_PER_MS)) - GREGORIAN_OFFSET_MS;
+}
+
 export const ID_BYTES = 16;
 
 /** Stores an id with its most significant time bits first, so that new messages sit side by side in the spool. */

@@ -14,6 +14,8 @@ export type RecordType =
   | 'Delayed'
   | 'AdminRebind'
   | 'AdminBounce'
+  | 'XferOut'
+  | 'XferIn'
   /** Only automation sees these. */
   | 'HostRefusal'
   | 'Rejection'
@@ -117,7 +119,14 @@ export interface RecordOptions {
   readonly capture: Capture;
 }
 
-const UNCLASSIFIED: ReadonlySet<RecordType> = new Set(['Reception', 'Delivery', 'Delayed', 'AdminRebind']);
+const UNCLASSIFIED: ReadonlySet<RecordType> = new Set([
+  'Reception',
+  'Delivery',
+  'Delayed',
+  'AdminRebind',
+  'XferOut',
+  'XferIn',
+]);
 const json = JSON.stringify;
 
 export class RecordFormatter {

@@ -1,9 +1,14 @@
 import type { Position } from '../spool/reader.js';
 
+/** Into a transfer queue, or back out of one. Only force takes back what the target may have. */
+export type TransferOrder = { kind: 'send'; queue: string } | { kind: 'cancel'; isForced: boolean };
+
 /** What a rebind does to each message. */
 export interface RebindOrder {
   reason: string;
   data: Record<string, string>;
+  /** In place of `data`. It also reaches mail in ready queues, and mail that has changed since the start. */
+  transfer?: TransferOrder;
   triggersEvent: boolean;
   alwaysFlushes: boolean;
   suppressesLogging: boolean;

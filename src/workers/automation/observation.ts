@@ -13,6 +13,7 @@ interface LogRecord {
   event_time?: string;
   egress_source: string | null;
   reception_protocol: string | null;
+  delivery_protocol: string | null;
 }
 
 export interface Observation {
@@ -85,10 +86,10 @@ export function readObservation(line: string): Observation | undefined {
   return observation(line, `${status} ${content}`, content, place, [recipient]);
 }
 
-/** Undefined for the delivery of a log record to a webhook, which says nothing about mail. */
+/** Undefined for the delivery of a log record to a webhook, or a transfer: neither says anything about a provider. */
 export function readCircumstances({ line }: Observation): Circumstances | undefined {
   const record = JSON.parse(line) as LogRecord;
-  if (record.reception_protocol === 'LogRecord') return undefined;
+  if (record.reception_protocol === 'LogRecord' || record.delivery_protocol === 'xfer') return undefined;
   return {
     atMs: Date.parse(record.event_time ?? '') || record.timestamp * 1000,
     source: record.egress_source ?? 'unspecified',

@@ -2,7 +2,7 @@
 import type { Entry } from '../../shared/message/entry.js';
 import type { Reason } from '../../shared/message/reason.js';
 import type { Hold } from '../../shared/message/setback.js';
-import type { RenderedPlace } from '../../shared/records/record.js';
+import type { RecordType, RenderedPlace } from '../../shared/records/record.js';
 import type { SmtpResponse } from '../../shared/smtp/response.js';
 
 export type Verdict = 'delivered' | 'deferred' | 'bounced';
@@ -10,6 +10,8 @@ export type Verdict = 'delivered' | 'deferred' | 'bounced';
 export interface Outcome extends Failure {
   verdict: Verdict;
   recipients: string[];
+  /** In place of the verdict's usual record. */
+  loggedAs?: RecordType;
   /** In place of the backoff. */
   retryAfterMs?: number;
   /** A deferral that is logged but counts no attempt: the recipients stay due, for the next host. */

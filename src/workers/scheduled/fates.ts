@@ -16,6 +16,7 @@ import {
 } from '../../shared/records/record.js';
 import { formatResponse, INTERNAL, response, type SmtpResponse } from '../../shared/smtp/response.js';
 import type { ClockWatch } from '../../shared/time/clock-watch.js';
+import { isXferQueue } from '../../shared/xfer/queue.js';
 import type { Failure, Outcome, Verdict } from '../ready/protocol.js';
 import type { Ports } from '../shard/ports.js';
 import { lastReplyOf } from '../watch/queue-history.js';
@@ -71,7 +72,7 @@ export class Fates {
     let deferral: Outcome | undefined;
     for (const outcome of outcomes) {
       const { verdict, recipients } = outcome;
-      this.log(RECORD_TYPES[verdict], message, outcome.response, place, recipients);
+      this.log(outcome.loggedAs ?? RECORD_TYPES[verdict], message, outcome.response, place, recipients);
       if (verdict === 'deferred') deferral = deferral === undefined || deferral.goesToNextHost ? outcome : deferral;
       else if (recipients.length === entry.recipients.length) entry.recipients = [];
       else entry.recipients = entry.recipients.filter((recipient) => !recipients.includes(recipient));
@@ -189,7 +190,7 @@ export class Fates {
   #requeue(message: Message, requeue: Requeue): void {
     const { live, store } = this.#ports;
     const { entry } = message;
-    if (!live.events.has('requeue_message')) return this.#reschedule(message, requeue);
+    if (!live.events.has('requeue_message') || isXferQueue(entry.queue)) return this.#reschedule(message, requeue);
     const draft = draftOf(entry, store);
     const { reasons, counts, waitMs } = requeue;
     const isRate = reasons.includes('MessageRateThrottle') || reasons.includes('ConnectionRateThrottle');

@@ -1,10 +1,13 @@
+import type { Maybe } from '../../shared/maybe.js';
 import type { Entry } from '../../shared/message/entry.js';
 import { IGNORE } from '../../shared/policy/events.js';
 import { Message as PolicyMessage } from '../../shared/policy/message.js';
 import { NOWHERE } from '../../shared/records/record.js';
 import { response } from '../../shared/smtp/response.js';
 import type { RebindBatch, RebindOrder, RebindResult } from '../../shared/threads/rebind.js';
+import { packedMetaOf } from '../../shared/xfer/queue-info.js';
 import type { Ports } from '../shard/ports.js';
+import { transferred } from '../xfer/move.js';
 import { draftOf } from './drafts.js';
 import type { Fates } from './fates.js';
 import type { Message } from './message.js';
@@ -14,6 +17,8 @@ const BATCH_SIZE = 256;
 const EVENT = 'rebind_message';
 
 async function changed(entry: Entry, { data, triggersEvent }: RebindOrder, { live, store }: Ports): Promise<Entry> {
+  // A transfer's mail can be flushed, but only a cancel knows whether it may leave.
+  if (packedMetaOf(entry) !== undefined) return entry;
   const draft = draftOf(entry, store);
   if (!triggersEvent) {
     for (const [key, value] of Object.entries(data)) draft.setMeta(key, value);
@@ -23,6 +28,12 @@ async function changed(entry: Entry, { data, triggersEvent }: RebindOrder, { liv
   const answer = await live.events.emit(EVENT, [new PolicyMessage(draft), { ...data }], IGNORE);
   if (answer.kind === 'reject') live.events.report(EVENT, live.events.locationOf(EVENT), answer.text);
   return answer.kind === 'value' ? draft.finish() : entry;
+}
+
+/** Undefined if the order passes the message over. */
+function rebound(entry: Entry, order: RebindOrder, ports: Ports): Maybe<Entry | undefined> {
+  if (order.transfer !== undefined) return transferred(entry, order.transfer, ports.clock.now());
+  return entry.changedAtMs > order.startedAtMs ? undefined : changed(entry, order, ports);
 }
 
 function apply(message: Message, entry: Entry, order: RebindOrder, fates: Fates, nowMs: number): void {
@@ -37,7 +48,8 @@ function apply(message: Message, entry: Entry, order: RebindOrder, fates: Fates,
       NOWHERE,
     );
   }
-  const flushedDueMs = hasMoved ? nowMs : Math.min(dueAtMs, nowMs);
+  const movedDueMs = order.transfer === undefined ? nowMs : entry.dueAtMs;
+  const flushedDueMs = hasMoved ? movedDueMs : Math.min(dueAtMs, nowMs);
   fates.store(
     message,
     'rebound',
@@ -56,10 +68,11 @@ export async function rebindBatch(
   // Mail whose failure was logged a moment ago is then back on the schedule.
   await ports.store.committed();
   const [claimed, next] = queue().claim(from, BATCH_SIZE);
+  if (order.transfer !== undefined) for (const message of queue().claimReady()) claimed.push(message);
   const boundTo = new Map<string, number>();
   const work = claimed.map(async (message) => {
-    if (message.entry.changedAtMs > order.startedAtMs) return message.home.putBack(message);
-    const entry = await changed(message.entry, order, ports);
+    const entry = await rebound(message.entry, order, ports);
+    if (entry === undefined) return message.home.putBack(message);
     boundTo.set(entry.queue, (boundTo.get(entry.queue) ?? 0) + 1);
     if (order.isDryRun) message.home.putBack(message);
     else apply(message, entry, order, fates, ports.clock.now());

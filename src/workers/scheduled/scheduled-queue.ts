@@ -5,6 +5,7 @@ import { type Hold, NOT_HELD } from '../../shared/message/setback.js';
 import type { Position } from '../../shared/spool/reader.js';
 import type { QueueSurvey } from '../../shared/threads/survey.js';
 import type { ClockWatch } from '../../shared/time/clock-watch.js';
+import { isXferQueue } from '../../shared/xfer/queue.js';
 import { siteIn } from '../watch/path-tally.js';
 import { QueueHistory } from '../watch/queue-history.js';
 import type { Agenda, Appointment } from './agenda.js';
@@ -160,6 +161,11 @@ export class ScheduledQueue implements Home, Appointment {
     return [found.flatMap((scheduled) => this.#window.load(scheduled) ?? []).map((entry) => this.#adopt(entry)), next];
   }
 
+  /** Takes back those of its messages that wait in ready queues. */
+  claimReady(): Message[] {
+    return this.#router.withdraw(() => true);
+  }
+
   release(id: string): void {
     this.#window.release(id);
   }
@@ -224,7 +230,7 @@ export class ScheduledQueue implements Home, Appointment {
     if (fates.expireIfOverdue(message)) return true;
     if (this.#router.isSuspended) return false;
     if (message.entry.scheduling !== '' && fates.postponeIfOutsideWindow(message)) return true;
-    if (this.config.max_message_rate !== undefined || ports.live.hasGates) {
+    if ((this.config.max_message_rate !== undefined || ports.live.hasGates) && !isXferQueue(this.name)) {
       this.#gates ??= new Gates(this.name, this.#scheduling, this.#resume);
       const passage = this.#gates.check(message, this.config);
       if (passage !== 'pass') return passage === 'gone';

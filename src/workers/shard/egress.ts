@@ -10,6 +10,7 @@ import { NULL_QUEUE, parseQueueName, type QueueName } from '../../shared/message
 import type { Cause } from '../../shared/message/setback.js';
 import { HOOK_QUEUE_SUFFIX } from '../../shared/records/log-hook.js';
 import { type Place, type RecordFormatter, renderPlace } from '../../shared/records/record.js';
+import { isXferQueue } from '../../shared/xfer/queue.js';
 import { CustomProtocol } from '../custom/custom-protocol.js';
 import { MaildirProtocol } from '../maildir/maildir-protocol.js';
 import type { ReadyPath, ReadyQueues } from '../ready/ready-queues.js';
@@ -19,6 +20,7 @@ import { SmtpProtocol } from '../smtp/smtp-protocol.js';
 import type { BrokenTlsMemory } from '../tls/broken-tls.js';
 import { StsPolicies } from '../tls/sts-policies.js';
 import { findWebhookRoute } from '../webhook/route.js';
+import { findXferRoute } from '../xfer/route.js';
 import type { Ports } from './ports.js';
 
 // Each write takes one of the four threads that the whole process has for files.
@@ -42,6 +44,7 @@ class Lookups {
 
 /** Works out which ready queues a scheduled queue can feed. */
 export class Egress {
+  readonly #nodeId: string;
   readonly #ports: Ports;
   readonly #queues: ReadyQueues;
   readonly #formatter: RecordFormatter;
@@ -49,7 +52,8 @@ export class Egress {
   readonly #stsPolicies: StsPolicies;
   readonly #brokenTls: BrokenTlsMemory;
 
-  constructor(ports: Ports, queues: ReadyQueues, formatter: RecordFormatter) {
+  constructor(nodeId: string, ports: Ports, queues: ReadyQueues, formatter: RecordFormatter) {
+    this.#nodeId = nodeId;
     this.#ports = ports;
     this.#queues = queues;
     this.#formatter = formatter;
@@ -61,6 +65,7 @@ export class Egress {
   async findRoute(queue: string): Promise<Route> {
     const { live, diagnostics } = this.#ports;
     if (queue === NULL_QUEUE) return { config: live.config.queueRules.base, ways: 'discard', expiresAtMs: Infinity };
+    if (isXferQueue(queue)) return findXferRoute(queue, this.#nodeId, this.#ports, this.#queues);
     const isPolicysHook = ({ name }: { name: string }): boolean => name + HOOK_QUEUE_SUFFIX === queue;
     if (queue.endsWith(HOOK_QUEUE_SUFFIX) && !live.config.setup.logHooks.some(isPolicysHook))
       return findWebhookRoute(queue, this.#ports, this.#queues);

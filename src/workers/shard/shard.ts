@@ -41,7 +41,7 @@ export class Shard {
     this.#index = index;
     this.#ports = ports;
     this.#readyQueues = new ReadyQueues(ports, fates);
-    const egress = new Egress(ports, this.#readyQueues, formatter);
+    const egress = new Egress(nodeId, ports, this.#readyQueues, formatter);
     this.#scheduling = {
       ports,
       fates,

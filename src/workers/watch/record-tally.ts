@@ -28,7 +28,7 @@ export class RecordTally {
     else if (type === 'TransientFailure' || type === 'Bounce' || type === 'Expiration') {
       this.#counters.add(type === 'TransientFailure' ? COUNTER.deferred : COUNTER.bounced);
       this.failures.note(type, reply, name, nowMs);
-    } else return;
+    } else if (type !== 'XferOut') return;
     if (type !== 'Expiration') history.noteReply(reply, place, nowMs);
     if (type !== 'TransientFailure') history.noteDeparture(nowMs);
   }

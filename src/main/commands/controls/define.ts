@@ -41,6 +41,26 @@ function defineRebinds(program: Command): void {
     .action(async (_flags, command: Command) => (await import('./rebind.js')).flush(command.optsWithGlobals()));
 }
 
+function defineTransfers(program: Command): void {
+  withSelectors(program.command('xfer'))
+    .description('move waiting mail to another node')
+    .requiredOption('--target <url>', "that node's HTTP listener, such as http://10.0.0.2:8000")
+    .option('--reason <text>', 'for the AdminRebind records')
+    .option('--dry-run', 'print what would move, and change nothing')
+    .option('--wait', 'show progress, and end with the count once the target has it all')
+    .action(async (_flags, command: Command) => (await import('./xfer.js')).xfer(command.optsWithGlobals()));
+
+  program
+    .command('xfer-cancel')
+    .description('put mail that waits for its transfer back in its own queues')
+    .argument('<queue>', 'such as http://10.0.0.2:8000/.xfer.kumomta.internal')
+    .option('--reason <text>', 'for the AdminRebind records')
+    .option('--force', 'also take back mail that the target may have, which may then be delivered twice')
+    .action(async (queue: string, _flags, command: Command) =>
+      (await import('./xfer.js')).cancel(queue, command.optsWithGlobals()),
+    );
+}
+
 /** `name` is also the start of the names of the two commands. */
 function defineListAndCancel(program: Command, name: EntryKind, noun: string, jsonHelp: string): void {
   program
@@ -58,6 +78,7 @@ function defineListAndCancel(program: Command, name: EntryKind, noun: string, js
 
 export function defineControlCommands(program: Command): void {
   defineRebinds(program);
+  defineTransfers(program);
 
   withSelectors(program.command('suspend'), { hasRoutingDomain: false })
     .description('hold the mail of queues for a while, without using up attempts')

@@ -17,7 +17,7 @@ export interface RebindFlags extends SelectionFlags {
   suppressLogging?: boolean;
 }
 
-type Update = RebindProgress & { done?: boolean; error?: string };
+type Update<Progress> = Progress & { remaining?: number; done?: boolean; error?: string };
 
 function readData({ data = '{}', set = [] }: RebindFlags): Record<string, string> {
   let given: unknown;
@@ -37,25 +37,30 @@ function readData({ data = '{}', set = [] }: RebindFlags): Record<string, string
   return { ...given, ...Object.fromEntries(pairs) };
 }
 
-async function follow(response: IncomingMessage): Promise<Update> {
-  let last: Update | undefined;
+/** `what` names the work in an error. */
+export async function follow<Progress extends RebindProgress>(
+  response: IncomingMessage,
+  what = 'rebind',
+): Promise<Progress> {
+  let last: Update<Progress> | undefined;
   const lines = createInterface({ input: response });
   response.on('close', () => lines.close());
   lines.on('error', () => {});
   lines.on('line', (line) => {
     if (!line.endsWith('}')) return;
-    last = JSON.parse(line) as Update;
+    last = JSON.parse(line) as Update<Progress>;
+    const waiting = last.remaining === undefined ? '' : `, ${last.remaining} in the transfer queue`;
     if (process.stderr.isTTY)
-      process.stderr.write(`\r\x1b[K${last.done === undefined ? `${last.matched} messages so far` : ''}`);
+      process.stderr.write(`\r\x1b[K${last.done === undefined ? `${last.matched} messages so far${waiting}` : ''}`);
   });
   await new Promise((resolve) => lines.on('close', resolve));
   if (last?.done) return last;
   throw new OperatorError(
-    `the rebind stopped after ${last?.matched ?? 0} messages (${plain(last?.error ?? 'the server went away')}); run it again`,
+    `the ${what} stopped after ${last?.matched ?? 0} messages (${plain(last?.error ?? 'the server went away')}); run it again`,
   );
 }
 
-function summary({ matched, moved, moves }: RebindProgress, isDryRun: boolean): string {
+export function summary({ matched, moved, moves }: RebindProgress, isDryRun: boolean): string {
   const width = String(matched).length;
   const lines = moves
     .toSorted((a, b) => b.count - a.count)
