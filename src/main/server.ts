@@ -134,7 +134,7 @@ export class Server {
     const reporter = new Reporter({ nodeId, live, census, metrics });
     if (config.cluster.redis !== undefined) {
       const { Cluster } = await import('./cluster/cluster.js');
-      this.#cluster = new Cluster({ nodeId, live, reporter, diagnostics });
+      this.#cluster = new Cluster({ nodeId, live, reporter, traffic, diagnostics });
     }
     const cluster = this.#cluster;
     const onResolverBack = (): void => {

@@ -1,6 +1,11 @@
 import { Worker } from 'node:worker_threads';
 import type { Diagnostics } from '../../shared/diagnostics.js';
-import type { AutomationCommand, AutomationEvent, AutomationSetup } from '../../shared/shaping/automation-protocol.js';
+import type {
+  AutomationCommand,
+  AutomationEvent,
+  AutomationSetup,
+  Tally,
+} from '../../shared/shaping/automation-protocol.js';
 import type { Shaping } from '../../shared/shaping/shaping.js';
 import type { ControlStore } from '../controls/control-store.js';
 
@@ -18,6 +23,8 @@ export interface AutomationPorts {
 
 /** Shows log records to the rules, on a thread of their own so that no regex can hold up mail. */
 export class Automation {
+  /** A cluster sets it, before any rules are configured. It resolves to no totals if Redis is away. */
+  addMatches: ((tallies: Tally[]) => Promise<number[]>) | undefined;
   readonly #ports: AutomationPorts;
   /** Undefined while there are no rules. */
   #shaping: Shaping | undefined;
@@ -68,7 +75,8 @@ export class Automation {
   #start(): void {
     if (this.#shaping === undefined) return;
     clearTimeout(this.#restartTimer);
-    const workerData: AutomationSetup = { dns: this.#ports.dns, shaping: this.#shaping };
+    const isShared = this.addMatches !== undefined;
+    const workerData: AutomationSetup = { dns: this.#ports.dns, shaping: this.#shaping, isShared };
     const worker = new Worker(new URL('../../workers/automation/thread.js', import.meta.url), { workerData });
     let cause: Error | undefined;
     worker.on('message', (event: AutomationEvent) => worker === this.#worker && this.#onEvent(event));
@@ -97,11 +105,18 @@ export class Automation {
 
   #onEvent(event: AutomationEvent): void {
     if (event.kind === 'warning') this.#ports.diagnostics.warn(event.message);
+    else if (event.kind === 'tallies') void this.#answer(event.tallies);
     else if (event.kind === 'effects') for (const effect of event.effects) this.#ports.controls.add(effect);
     else {
       this.#isReading = false;
       this.#sendSoon();
     }
+  }
+
+  async #answer(tallies: Tally[]): Promise<void> {
+    const worker = this.#worker;
+    const totals = (await this.addMatches?.(tallies)) ?? [];
+    worker?.postMessage({ kind: 'totals', totals } satisfies AutomationCommand);
   }
 
   #sendSoon(): void {

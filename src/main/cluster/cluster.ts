@@ -4,6 +4,11 @@ import type { Diagnostics } from '../../shared/diagnostics.js';
 import type { Live } from '../../shared/policy/live.js';
 import { systemClock } from '../../shared/time/clock.js';
 import { finishesWithin } from '../../shared/time/deadline.js';
+import type { ControlStore } from '../controls/control-store.js';
+import type { TrafficControl } from '../egress/traffic-control.js';
+import { Complaints } from './complaints.js';
+import { ControlSync } from './control-sync.js';
+import { addMatches } from './match-totals.js';
 import { Membership } from './membership.js';
 import type { Reporter } from './reporter.js';
 
@@ -11,34 +16,57 @@ export interface ClusterSetup {
   nodeId: string;
   live: Live;
   reporter: Reporter;
+  traffic: TrafficControl;
   diagnostics: Diagnostics;
 }
 
 export class Cluster {
   readonly membership: Membership;
   readonly #link: RedisLink;
-  readonly #timeoutMs: number;
+  readonly #controlSync: ControlSync;
+  readonly #live: Live;
+  readonly #controls: ControlStore;
 
-  constructor({ nodeId, live, reporter, diagnostics }: ClusterSetup) {
+  constructor({ nodeId, live, reporter, traffic, diagnostics }: ClusterSetup) {
     const { config } = live;
     const link = new RedisLink(config, live.keys);
     this.#link = link;
-    this.#timeoutMs = config.cluster.timeout;
+    this.#live = live;
+    this.#controls = traffic.controls;
     const folder = config.spool.path;
-    this.membership = new Membership({ link, nodeId, folder, report: () => reporter.latest(), diagnostics });
+    const complaints = new Complaints(diagnostics);
+    this.membership = new Membership({
+      link,
+      nodeId,
+      folder,
+      report: () => reporter.latest(),
+      diagnostics,
+      complaints,
+    });
+    this.#controlSync = new ControlSync({ link, controls: traffic.controls, live, complaints });
+    traffic.automation.addMatches = (tallies): Promise<number[]> =>
+      addMatches(link, tallies).catch((error: unknown) => {
+        if (link.isReady) complaints.warn("a rule's matches could not be shared", error);
+        return [];
+      });
   }
 
-  /** Resolves once this node knows the others, or Redis has had its chance. */
+  /** Resolves once this node knows the others and their entries, or Redis has had its chance. */
   async join(): Promise<void> {
     const link = this.#link;
-    const catchUp = (): Promise<unknown> => this.membership.beats.run();
-    await finishesWithin(systemClock, this.#timeoutMs, link.firstAttempt);
-    link.onReady = (): void => void catchUp();
+    const catchUp = (): Promise<unknown> => Promise.all([this.membership.beats.run(), this.#controlSync.rounds.run()]);
+    await finishesWithin(systemClock, this.#live.config.cluster.timeout, link.firstAttempt);
+    link.onReady = (): void => {
+      this.#controlSync.startOver();
+      void catchUp();
+    };
     await catchUp();
+    // The shards start with what is in force now, and not with a bounce that was cancelled while this node was down.
+    this.#live.controls = this.#controls.list();
   }
 
   async stop(): Promise<void> {
-    await this.membership.stop();
+    await Promise.all([this.membership.stop(), this.#controlSync.stop()]);
     this.#link.close();
   }
 }

@@ -6,6 +6,7 @@ import type { Diagnostics } from '../../shared/diagnostics.js';
 import { describeError } from '../../shared/errors.js';
 import { beginFault, endFault } from '../../shared/health/faults.js';
 import { systemClock as clock } from '../../shared/time/clock.js';
+import type { Complaints } from './complaints.js';
 import type { NodeList, NodeReport, NodeView } from './node-view.js';
 import { beat, leave, type Member, type Roll } from './roll.js';
 import { Routine } from './routine.js';
@@ -15,7 +16,6 @@ const FILE_NAME = 'cluster.json';
 const BEAT_MS = 1000;
 /** A node is counted until it has been silent this long. It is also how long the others get to find Redis again. */
 const SILENT_AFTER_MS = 15_000;
-const REPEAT_WARNING_MS = 60_000;
 
 export interface MembershipSetup {
   link: RedisLink;
@@ -24,6 +24,7 @@ export interface MembershipSetup {
   folder: string;
   report(): NodeReport;
   diagnostics: Diagnostics;
+  complaints: Complaints;
 }
 
 /** Tells Redis each second that this node lives, and keeps its share in step with who else does. */
@@ -42,7 +43,6 @@ export class Membership {
   #problem: string | undefined;
   #hasTwin = false;
   #toldCount = 0;
-  readonly #warnedAtMs = new Map<string, number>();
 
   constructor(setup: MembershipSetup) {
     this.#setup = setup;
@@ -50,7 +50,10 @@ export class Membership {
     try {
       this.#seats = readSeats(this.#file);
     } catch (error) {
-      this.#warn(`${this.#file} is damaged, so this node counts only itself until Redis answers`, error);
+      this.#setup.complaints.warn(
+        `${this.#file} is damaged, so this node counts only itself until Redis answers`,
+        error,
+      );
     }
     this.#seat(this.#seats, setup.nodeId);
   }
@@ -95,7 +98,7 @@ export class Membership {
     } catch (error) {
       this.#problem = describeError(error);
       beginFault('redis_away');
-      this.#warn('Redis is away', error);
+      this.#setup.complaints.warn('Redis is away', error);
     }
   }
 
@@ -105,7 +108,7 @@ export class Membership {
     if (roll.isNewcomer || this.#problem !== undefined) this.#keepsSeatsUntilMs = clock.monotonic() + SILENT_AFTER_MS;
     if (this.#problem !== undefined) {
       diagnostics.info('Redis is back');
-      this.#warnedAtMs.clear();
+      this.#setup.complaints.forget();
     }
     this.#problem = undefined;
     endFault('redis_away');
@@ -156,18 +159,9 @@ export class Membership {
       .then(() => {
         this.#savedSeats = seats;
       })
-      .catch((error: unknown) => this.#warn(`could not save ${this.#file}`, error))
+      .catch((error: unknown) => this.#setup.complaints.warn(`could not save ${this.#file}`, error))
       .finally(() => {
         this.#saving = undefined;
       });
-  }
-
-  #warn(what: string, error: unknown): void {
-    const text = `${what}: ${describeError(error)}`;
-    const nowMs = clock.monotonic();
-    for (const [told, atMs] of this.#warnedAtMs) if (nowMs - atMs >= REPEAT_WARNING_MS) this.#warnedAtMs.delete(told);
-    if (this.#warnedAtMs.has(text)) return;
-    this.#warnedAtMs.set(text, nowMs);
-    this.#setup.diagnostics.warn(text);
   }
 }

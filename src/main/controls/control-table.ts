@@ -36,16 +36,21 @@ function subjectOf(control: NewControl): string {
 }
 
 // Each rule has a row of its own, so that a brief effect never cuts short an operator's entry or another rule's.
-function rowKey(control: NewControl): string {
-  return `${subjectOf(control)}${control.rule?.hash ?? ''}`;
+// So has each operator's entry, since two nodes can make one for the same subject without knowing of the other.
+function rowKey(control: NewControl, id = ''): string {
+  return `${subjectOf(control)}${control.rule?.hash ?? id}`;
 }
 
 export class ControlTable {
   readonly #rows = new Map<string, Row>();
+  readonly #keysById = new Map<string, string>();
+  readonly #onCancel: (entry: Control) => void;
 
-  constructor(controls: Controls) {
+  /** `onCancel` hears of each entry that is cancelled or replaced. */
+  constructor(controls: Controls, onCancel: (entry: Control) => void) {
+    this.#onCancel = onCancel;
     for (const kind of KINDS) {
-      for (const { id, ...entry } of controls[kind]) this.#set({ kind, ...entry } as NewControl, id);
+      for (const { id, ...entry } of controls[kind]) this.set({ kind, ...entry } as NewControl, id);
     }
   }
 
@@ -53,27 +58,45 @@ export class ControlTable {
     return this.#rows.size;
   }
 
+  ids(): Iterable<string> {
+    return this.#keysById.keys();
+  }
+
+  find(id: string): NewControl | undefined {
+    const row = this.#rows.get(this.#keysById.get(id) ?? '');
+    if (row === undefined) return undefined;
+    const { id: _id, ...fields } = row.entry;
+    return { kind: row.kind, ...fields } as NewControl;
+  }
+
   /** The entry that the same rule made for the same subject. */
   earlierEffect(control: NewControl): Control | undefined {
     return control.rule === undefined ? undefined : this.#rows.get(rowKey(control))?.entry;
   }
 
-  /** An operator's entry replaces all others with the same criteria. */
+  /** An operator's entry replaces all others with the same criteria. One about this machine replaces only its like. */
   put(control: NewControl, id: string = randomUUID()): string {
     if (control.rule === undefined) {
       const subject = subjectOf(control);
-      this.#remove((row) => row.subject === subject);
+      for (const row of this.#rows.values())
+        if (row.subject === subject && (row.entry.isLocal || !control.isLocal)) this.cancel(row.kind, row.entry.id);
     }
-    this.#set(control, id);
+    this.set(control, id);
     return id;
   }
 
   cancel(kind: ControlKind, id: string): boolean {
-    return this.#remove((row) => row.kind === kind && row.entry.id === id);
+    const control = this.find(id);
+    if (control?.kind !== kind) return false;
+    this.delete(id);
+    this.#onCancel({ ...control, id });
+    return true;
   }
 
   dropEnded(nowMs: number): boolean {
-    return this.#remove(({ entry }) => entry.expiresAtMs <= nowMs);
+    const before = this.size;
+    for (const { entry } of this.#rows.values()) if (entry.expiresAtMs <= nowMs) this.delete(entry.id);
+    return this.size < before;
   }
 
   firstExpiryMs(): number {
@@ -88,15 +111,19 @@ export class ControlTable {
     return Object.fromEntries(lists) as Controls;
   }
 
-  #set(control: NewControl, id: string): void {
+  /** Puts an entry in its row, and leaves those of other rows alone. */
+  set(control: NewControl, id: string): void {
     const { kind, ...fields } = control;
     const entry = { ...fields, ...('criteria' in fields && { criteria: normalize(fields.criteria) }), id };
-    this.#rows.set(rowKey(control), { kind, subject: subjectOf(control), entry });
+    const key = rowKey(control, id);
+    if (this.#keysById.get(id) !== key) this.delete(id);
+    this.#keysById.delete(this.#rows.get(key)?.entry.id ?? id);
+    this.#rows.set(key, { kind, subject: subjectOf(control), entry });
+    this.#keysById.set(id, key);
   }
 
-  #remove(isDoomed: (row: Row) => boolean): boolean {
-    const before = this.#rows.size;
-    for (const [key, row] of this.#rows) if (isDoomed(row)) this.#rows.delete(key);
-    return this.#rows.size < before;
+  delete(id: string): void {
+    this.#rows.delete(this.#keysById.get(id) ?? '');
+    this.#keysById.delete(id);
   }
 }

@@ -36,6 +36,7 @@ export class TrafficControl {
     this.#setup = setup;
     this.controls = new ControlStore({
       folder: live.config.spool.path,
+      isShared: live.config.cluster.redis !== undefined,
       clock,
       diagnostics,
       onChange: (controls): void => {
@@ -73,6 +74,7 @@ export class TrafficControl {
       name: wholeSource(source),
       reason,
       expiresAtMs: nowMs + rule.duration,
+      isLocal: true,
     });
   }
 

@@ -24,6 +24,8 @@ export interface Control {
   expiresAtMs: number;
   /** Absent from an operator's entry. */
   rule?: RuleReference | undefined;
+  /** It is about this machine alone, so the other nodes of a cluster do not get it. */
+  isLocal?: boolean | undefined;
 }
 
 export interface Suspension extends Control {

@@ -3,7 +3,7 @@ import type { Threshold } from '../config/trigger.js';
 import type { Clock } from '../time/clock.js';
 
 const MOST_COUNTERS = 20_000;
-const MOST_STEPS = 64;
+export const MOST_STEPS = 64;
 
 /** Matches that are counted as of one moment. */
 interface Step {

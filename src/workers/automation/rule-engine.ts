@@ -8,6 +8,7 @@ import { effectsOf, type Occasion } from './effects.js';
 import { Matcher, type Trial } from './matcher.js';
 import { type Observation, readCircumstances, readObservation } from './observation.js';
 import { RuleBook } from './rule-book.js';
+import { type AddMatches, SharedThresholds } from './shared-thresholds.js';
 
 const MOST_AWAITING_DNS = 10_000;
 const REPEAT_WARNING_MS = 60_000;
@@ -15,8 +16,14 @@ const REPEAT_WARNING_MS = 60_000;
 export interface EnginePorts {
   clock: Clock;
   destinationOf: DestinationOf;
+  /** Only in a cluster. */
+  addMatches?: AddMatches | undefined;
   onEffects(effects: NewControl[]): void;
   warn(message: string): void;
+}
+
+function firingKey({ hash }: Rule, { readyQueue, source, domain, queue }: Occasion): string {
+  return JSON.stringify([hash, readyQueue, source, domain, queue]);
 }
 
 /** Follows a record from its line to its effects: gather the rules, test the reply, count, act. */
@@ -24,6 +31,7 @@ export class RuleEngine {
   readonly #ports: EnginePorts;
   readonly #matcher: Matcher;
   readonly #thresholds: Thresholds;
+  readonly #sharedThresholds: SharedThresholds | undefined;
   readonly #firings = new Map<string, [Rule, Occasion]>();
   readonly #warnedAtMs = new Map<string, number>();
   #book: RuleBook;
@@ -33,6 +41,7 @@ export class RuleEngine {
     this.#ports = ports;
     this.#matcher = new Matcher(ports.clock, ports.warn);
     this.#thresholds = new Thresholds(ports.clock);
+    this.#sharedThresholds = ports.addMatches && new SharedThresholds(ports.clock, ports.addMatches);
     this.#book = new RuleBook(shaping);
   }
 
@@ -96,16 +105,20 @@ export class RuleEngine {
     for (const rule of this.#book.applicable(site, { domain, mxHosts })) {
       if (!unplaced.delete(rule.hash) || atMs + rule.durationMs <= this.#ports.clock.now()) continue;
       const counter = `${rule.hash} ${readyQueue}`;
-      if (rule.threshold === undefined || this.#thresholds.count(counter, rule.threshold, atMs)) {
-        this.#fire(rule, occasion);
-      }
+      const { threshold } = rule;
+      // The cluster's count includes this node's, so what that alone reaches need not wait for Redis.
+      const isReached = threshold === undefined || this.#thresholds.count(counter, threshold, atMs);
+      if (isReached) this.#fire(rule, occasion);
+      if (threshold === undefined || this.#sharedThresholds === undefined) continue;
+      const fire = isReached ? undefined : (): void => this.#fire(rule, occasion);
+      this.#sharedThresholds.count(counter, threshold, firingKey(rule, occasion), fire);
     }
   }
 
   // A peer that refuses everything fires a rule thousands of times a second, and only the latest matters.
   #fire(rule: Rule, occasion: Occasion): void {
     if (this.#firings.size === 0) this.#ports.clock.soon(() => this.#sendEffects());
-    const key = JSON.stringify([rule.hash, occasion.readyQueue, occasion.source, occasion.domain, occasion.queue]);
+    const key = firingKey(rule, occasion);
     if (occasion.atMs >= (this.#firings.get(key)?.[1].atMs ?? 0)) this.#firings.set(key, [rule, occasion]);
   }
 

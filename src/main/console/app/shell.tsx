@@ -13,6 +13,7 @@ import { Icon } from './parts/icon.js';
 import { Empty } from './parts/layout.js';
 import { TopBar } from './top-bar.js';
 import { ControlsPage } from './views/controls.js';
+import { NodesPage } from './views/nodes.js';
 import { OverviewPage } from './views/overview.js';
 import { QueuesPage } from './views/queues.js';
 import { SignIn } from './views/sign-in.js';
@@ -24,6 +25,7 @@ function View({ view, params, overview }: Place & { overview: Polled<Overview> }
   if (view === '') return <OverviewPage overview={overview} params={params} />;
   if (view === 'queues') return <QueuesPage params={params} />;
   if (view === 'controls') return <ControlsPage params={params} />;
+  if (view === 'nodes') return <NodesPage />;
   if (view === 'queue' && params.name) return <SubjectPage subject={params.name} isQueue />;
   if (view === 'lookup' && params.subject) return <SubjectPage subject={params.subject} isQueue={false} />;
   return (

@@ -11,6 +11,7 @@ const SECTIONS = [
   { label: 'Overview', views: [''] },
   { label: 'Queues', views: ['queues', 'queue', 'lookup'] },
   { label: 'Controls', views: ['controls'] },
+  { label: 'Nodes', views: ['nodes'] },
 ];
 
 /** `/` goes to the view's own search box, or else to the lookup. */

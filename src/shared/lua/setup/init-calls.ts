@@ -14,6 +14,7 @@ import { locateKeyFiles } from '../../keys/key-source.js';
 import { parseLogFilter } from '../../log-filter.js';
 import type { HostFunction, Library, LuaContext } from '../binding.js';
 import { isTable } from '../library/arguments.js';
+import { configureRedisThrottles } from './redis-call.js';
 import { checkedDns, configureResolver, configureUnboundResolver } from './resolver-calls.js';
 import type { Stage } from './stage.js';
 
@@ -145,6 +146,7 @@ export function initCalls(stage: Stage, context: LuaContext): Library {
         configure_local_logs: configureLocalLogs,
         configure_log_hook: configureLogHook,
         configure_bounce_classifier: configureBounceClassifier,
+        configure_redis_throttles: configureRedisThrottles,
       }),
       ...ignore('kumo', TUNING_CALLS),
       set_diagnostic_log_filter: (filter: unknown): void => setDiagnosticLogFilter(filter, stage, context),
