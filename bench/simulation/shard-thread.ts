@@ -72,10 +72,10 @@ export class ShardThread {
     const times = { elapsedMs: (): number => host.clock.elapsedMs, newsLagMs: (): number => host.newsLagMs() };
     this.#store = new MemoryStore({ spool, clock, mostUnsettled, ...times });
     const limiter: Limiter = {
-      throttle: (name, rate): Throttle => this.#limiter.throttle(name, rate),
-      slots: (name, limit, user): Slots => {
+      throttle: (...what): Throttle => this.#limiter.throttle(...what),
+      slots: (name, ...rest): Slots => {
         host.limitNames.add(name);
-        return this.#limiter.slots(name, limit, user);
+        return this.#limiter.slots(name, ...rest);
       },
     };
     const services = { clock, limiter, diagnostics };

@@ -1,5 +1,6 @@
 import { backlog } from './backlog.js';
 import { clients } from './clients.js';
+import { cluster } from './cluster.js';
 import { crash } from './crash.js';
 import { domains } from './domains.js';
 import { hot } from './hot.js';
@@ -9,4 +10,15 @@ import { simulate } from './simulate.js';
 import { soak } from './soak.js';
 import type { Trial } from './trial.js';
 
-export const TRIALS: readonly Trial[] = [inspect, backlog, domains, clients, hot, soak, crash, simulate, luaHeap];
+export const TRIALS: readonly Trial[] = [
+  inspect,
+  backlog,
+  domains,
+  clients,
+  hot,
+  soak,
+  crash,
+  simulate,
+  luaHeap,
+  cluster,
+];

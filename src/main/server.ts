@@ -1,5 +1,7 @@
 /** Puts the server together, and takes it apart in the order that loses nothing. */
 
+import type { ClusterLimits } from '../shared/cluster/limits/cluster-limits.js';
+import { shareLimits } from '../shared/cluster/limits/join.js';
 import { httpListenersOf } from '../shared/config/access.js';
 import type { ListenAddress } from '../shared/config/listener-config.js';
 import type { Config } from '../shared/config/load.js';
@@ -56,6 +58,7 @@ export class Server {
   /** Rejects if the spool thread dies. The process should then exit, and be started again. */
   readonly ended: Promise<void>;
   readonly #limits: SharedArrayBuffer;
+  readonly #limiter: SharedLimiter;
   readonly #counterTable: SharedArrayBuffer;
   readonly #counters: Counters;
   readonly #traces = new Traces(this.shards);
@@ -68,6 +71,7 @@ export class Server {
   readonly #http: HttpListener[] = [];
   #traffic: TrafficControl | undefined;
   #cluster: Cluster | undefined;
+  #clusterLimits: ClusterLimits | undefined;
   #metrics: Metrics | undefined;
   #monitor: HealthMonitor | undefined;
   #database: Database | undefined;
@@ -85,6 +89,7 @@ export class Server {
     // The main thread has the last column, for its policy's throttles.
     this.#limits = createCellTable(config.shards + 1);
     const limiter = new SharedLimiter(this.#limits, config.shards, systemClock);
+    this.#limiter = limiter;
     this.#counterTable = createCounterTable(config.shards);
     this.#counters = new Counters(this.#counterTable, config.shards);
     this.#resolver = new Resolver(new DnsClient(config.dns), systemClock, config.dns.failure_ttl, this.#counters);
@@ -107,6 +112,7 @@ export class Server {
   async start(): Promise<void> {
     const { live, diagnostics, shards } = this;
     const { config } = live;
+    this.#clusterLimits = await shareLimits(this.#limiter, config, live.keys);
     const [nodeId, putInForce] = await Promise.all([
       this.#spool.ready,
       live.prepare(config),
@@ -219,6 +225,7 @@ export class Server {
     this.#metrics?.stop();
     this.#monitor?.stop();
     for (const listener of this.#http) listener.stop();
+    await this.#clusterLimits?.close();
     await this.#cluster?.stop();
     await this.#traffic?.stop();
     await this.#step('write the last log records', STEP_GRACE_MS, this.#log.close());

@@ -1,84 +1,51 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { FakeClock } from '../../bench/simulation/fake-clock.js';
+import { nextOwnSlot, shareOfCount } from '../../src/shared/cluster/limits/shares.js';
 import { CellTable, createCellTable } from '../../src/shared/limits/cell-table.js';
 import { TURN_MS } from '../../src/shared/limits/limiter.js';
 import { parseRate } from '../../src/shared/limits/rate.js';
 import { SharedLimiter } from '../../src/shared/limits/shared-limiter.js';
+import { limiterContract } from '../support/limiter-contract.js';
+import { times } from '../support/mail.js';
 
 function node(threads: number, capacity = 64) {
   const clock = new FakeClock();
   const memory = createCellTable(threads, capacity);
   const limiters = Array.from({ length: threads }, (_, thread) => new SharedLimiter(memory, thread, clock));
-  const pass = (ms = 1) => clock.advance(ms, () => void limiters.map((limiter) => limiter.collectMail()));
-  /** A user that keeps asking until it holds as many as it wants. */
-  const user = (thread: number, limit: number, wants: number) => {
-    const self = {
-      held: 0,
-      timesAsked: 0,
-      onTurn: () => {
-        while (self.held < wants && self.slots.tryAcquire()) self.held++;
-      },
-      onWanted: () => self.timesAsked++,
-      giveOne: () => {
-        self.held--;
-        self.slots.release();
-        self.onTurn();
-      },
-    };
-    self.slots = limiters[thread].slots('site', limit, self);
-    self.onTurn();
-    return self;
+  const until = async (what: string, condition: () => boolean) => {
+    for (let steps = 0; !condition(); steps++) {
+      if (steps === 100) throw new Error(`gave up waiting for ${what}`);
+      await clock.advance(TURN_MS / 10, () => void limiters.map((limiter) => limiter.collectMail()));
+    }
   };
-  return { clock, memory, limiters, pass, user };
+  return { clock, limiters, until, kill: (thread: number) => new CellTable(memory).reclaim(thread) };
 }
 
-describe.each([
-  ['another thread', 1],
-  ['the same thread', 0],
-])('slots wanted by %s', (_name, thread) => {
-  test('are handed on until the shares are even', async () => {
-    const { user, pass } = node(2);
-    const [first, second] = [user(0, 4, 4), user(thread, 4, 4)];
-    await pass();
-    expect([first.held, second.held, first.timesAsked]).toEqual([4, 0, 1]);
-    while (first.slots.shouldYield()) {
-      first.slots.stopWaiting();
-      first.giveOne();
-      await pass();
+limiterContract(async () => node(3));
+
+test('nodes that cannot talk never have more than the limit between them, and each has its turn', () => {
+  for (const [limit, nodes] of [
+    [1, 3],
+    [2, 3],
+    [5, 3],
+    [4, 4],
+    [3, 7],
+  ]) {
+    const served = new Set<number>();
+    for (let wallMs = 0; wallMs < 200_000; wallMs += 1000) {
+      const shares = times(nodes, (rank) => shareOfCount(limit, { nodes, rank }, 11, wallMs));
+      expect(limit < nodes ? [0, limit] : [limit]).toContain(shares.reduce((a, b) => a + b));
+      for (const [rank, share] of shares.entries()) if (share > 0) served.add(rank);
     }
-    expect([first.held, second.held]).toEqual([2, 2]);
-  });
-
-  test('change hands after a turn, when there is only one', async () => {
-    const { user, pass } = node(2);
-    const [first, second] = [user(0, 1, 1), user(thread, 1, 1)];
-    expect([first.slots.isWanted(), first.slots.shouldYield()]).toEqual([true, false]);
-    await pass(TURN_MS);
-    expect(first.slots.shouldYield()).toBe(true);
-    first.giveOne();
-    await pass();
-    expect([first.held, second.held]).toEqual([0, 1]);
-  });
+    expect(served.size).toBe(nodes);
+  }
 });
 
-test("a dead thread's slots go to those who wait", async () => {
-  const { user, pass, memory } = node(2);
-  user(0, 3, 3);
-  const survivor = user(1, 3, 3);
-  new CellTable(memory).reclaim(0);
-  await pass();
-  expect(survivor.held).toBe(3);
-});
-
-test('threads share a bucket, and a changed rate starts a full one', () => {
-  const { limiters, clock } = node(2);
-  const waitFor = (thread: number, rate: string) =>
-    limiters[thread].throttle('site', parseRate(rate)).reserve(clock.monotonic(), Infinity) - clock.monotonic();
-  expect([waitFor(0, '2/s'), waitFor(1, '2/s'), waitFor(0, '2/s'), waitFor(1, '2/s'), waitFor(1, '3/s')]).toEqual([
-    0, 0, 500, 1000, 0,
-  ]);
+test("nodes that cannot talk deal out a rate's slots in turn", () => {
+  const slotsMs = times(3, (rank) => nextOwnSlot(1000, { nodes: 3, rank }, 11, 4500));
+  expect(slotsMs.sort()).toEqual([5000, 6000, 7000]);
 });
 
 test('idle cells are reused, but not before their buckets have refilled', async () => {

@@ -7,6 +7,7 @@ import type { Cause, Hold } from '../../shared/message/setback.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
 import { timeOf } from '../admin/written.js';
 import type { QueueExplanation } from '../api/queue-views.js';
+import { describeReach } from './reach.js';
 import { handlerOf, queueSetting, type Setting, type Settings, settingBehind } from './setting.js';
 
 export interface Case extends Settings {
@@ -81,8 +82,9 @@ function limited(summary: string, subject: Case): Diagnosis {
     setting.override === undefined
       ? { remedy: { text: `If the provider allows more, raise it ${setting.place}, then run:`, command } }
       : cancelling('override', setting.override);
+  const isAlone = subject.config.cluster.redis === undefined;
   return {
-    summary,
+    summary: isAlone ? summary : `${summary} ${describeReach(setting, subject.hold.site ?? '', subject.nowMs)}`,
     ...showing(setting),
     ...change,
     rate: setting.name.includes('connection') ? undefined : setting.rate,

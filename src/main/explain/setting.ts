@@ -18,6 +18,8 @@ export interface Setting {
   /** Where an operator would change it, as the end of a sentence. */
   place: string;
   rate?: Rate | undefined;
+  /** Whether it is a limit that the nodes of a cluster share. */
+  isShared: boolean;
   override?: OverrideOrigin;
 }
 
@@ -29,9 +31,10 @@ export interface Settings {
   locationOf(event: string): string;
 }
 
-function valued(name: string, value: unknown): Pick<Setting, 'name' | 'value' | 'rate'> {
+function valued(name: string, value: unknown): Pick<Setting, 'name' | 'value' | 'rate' | 'isShared'> {
   const rate = typeof value === 'object' && value !== null && 'periodMs' in value ? (value as Rate) : undefined;
-  return { name, value: String(written(name, value)), rate };
+  const isShared = typeof value === 'object' && value !== null && 'isLocal' in value && !value.isLocal;
+  return { name, value: String(written(name, value)), rate, isShared };
 }
 
 function setIn(origin: string): Pick<Setting, 'origin' | 'place'> {

@@ -1,6 +1,9 @@
 import { CELL, type CellTable, COLUMN } from './cell-table.js';
 import { TURN_MS } from './limiter.js';
 
+/** What a thread's line of users needs of a count. */
+export type Count = Omit<SharedCount, 'total'>;
+
 /**
  * One thread's view of a count that all threads share. A free slot goes to the waiting thread that holds fewest,
  * and among equals to the one that has waited longest. Times wrap at 32 bits, so only their differences count.
@@ -35,7 +38,7 @@ export class SharedCount {
   tryTake(limit: number): boolean {
     if (!this.hasRoom(limit)) return false;
     Atomics.add(this.#table.words, this.#column + COLUMN.held, 1);
-    if (this.#total() <= limit) return true;
+    if (this.total() <= limit) return true;
     this.give(1);
     return false;
   }
@@ -88,7 +91,7 @@ export class SharedCount {
     return this.#table.load(this.#table.column(this.#cell, thread) + field);
   }
 
-  #total(): number {
+  total(): number {
     let total = 0;
     for (let thread = 0; thread < this.#table.threads; thread++) total += this.#read(thread, COLUMN.held);
     return total;
@@ -97,7 +100,7 @@ export class SharedCount {
   // One slot is kept for each thread that is ahead in line.
   #hasRoomFor(thread: number, limit: number): boolean {
     const waiters = this.#waiters();
-    let claimed = this.#total();
+    let claimed = this.total();
     for (let other = 0; waiters >>> other !== 0; other++) {
       if (other !== thread && waiters & (1 << other) && this.#isAhead(other, thread, waiters)) claimed++;
     }

@@ -2,7 +2,7 @@ import type { Clock } from '../time/clock.js';
 import { CellTable } from './cell-table.js';
 import type { Limiter, Slots, SlotUser, Throttle } from './limiter.js';
 import { formatRate, gcra, type Rate } from './rate.js';
-import { SharedCount } from './shared-count.js';
+import { type Count, SharedCount } from './shared-count.js';
 import { SlotLine } from './slot-line.js';
 
 interface Pinned {
@@ -12,8 +12,18 @@ interface Pinned {
   line: SlotLine | undefined;
 }
 
+export type CountListener = Pick<SlotLine, 'review' | 'revoke'>;
+
+/** Limits that reach beyond the node. */
+export interface WideLimits {
+  count(name: string, local: SharedCount, listener: CountListener): Count;
+  throttle(name: string, rate: Rate, onKnown: (() => void) | undefined): Throttle;
+}
+
 /** One thread's way in to the limits in shared memory. */
 export class SharedLimiter implements Limiter {
+  /** In a cluster, it takes over the limits that are not local. */
+  wide: WideLimits | undefined;
   readonly #table: CellTable;
   readonly #thread: number;
   readonly #clock: Clock;
@@ -26,13 +36,22 @@ export class SharedLimiter implements Limiter {
     this.#clock = clock;
   }
 
-  slots(name: string, limit: number, user: SlotUser): Slots {
-    const pinned = this.#pin(`slots ${name}`);
-    pinned.line ??= new SlotLine(new SharedCount(this.#table, pinned.cell, this.#thread), this.#clock);
+  slots(name: string, limit: number, user: SlotUser, isLocal = false): Slots {
+    const wide = isLocal ? undefined : this.wide;
+    const pinned = this.#pin(`${wide === undefined ? 'slots' : 'leases'} ${name}`);
+    if (pinned.line === undefined) {
+      const local = new SharedCount(this.#table, pinned.cell, this.#thread);
+      const count = wide?.count(name, local, {
+        review: (): void => pinned.line?.review(),
+        revoke: (slots): void => pinned.line?.revoke(slots),
+      });
+      pinned.line = new SlotLine(count ?? local, this.#clock);
+    }
     return pinned.line.join(limit, user, () => this.#unpin(pinned));
   }
 
-  throttle(name: string, rate: Rate): Throttle {
+  throttle(name: string, rate: Rate, onKnown?: () => void): Throttle {
+    if (this.wide !== undefined && !rate.isLocal) return this.wide.throttle(name, rate, onKnown);
     const pinned = this.#pin(`${formatRate(rate)} ${name}`);
     return {
       rate,

@@ -1,13 +1,13 @@
 import type { Clock } from '../time/clock.js';
 import type { Slots, SlotUser } from './limiter.js';
-import { deservesSlot, type SharedCount } from './shared-count.js';
+import { type Count, deservesSlot } from './shared-count.js';
 
 // How far down the line a holder looks for someone who needs its slot more.
 const WAITERS_CONSIDERED = 8;
 
 /** The users of one counted limit within a thread. They are served in order of asking. */
 export class SlotLine {
-  readonly #count: SharedCount;
+  readonly #count: Count;
   readonly #clock: Clock;
   readonly #waiting = new Set<Place>();
   readonly #yielders = new Set<Place>();
@@ -16,7 +16,7 @@ export class SlotLine {
   #isScheduled = false;
   #requestsSeen = 0;
 
-  constructor(count: SharedCount, clock: Clock) {
+  constructor(count: Count, clock: Clock) {
     this.#count = count;
     this.#clock = clock;
   }
@@ -54,6 +54,14 @@ export class SlotLine {
     if (requests === this.#requestsSeen) return;
     this.#requestsSeen = requests;
     for (const place of this.#yielders) if (place.held > 0) place.user.onWanted?.();
+  }
+
+  revoke(slots: number): void {
+    let left = slots;
+    for (const { held, user } of this.#yielders) {
+      if (left > 0 && held > 0) user.onRevoked?.(Math.min(left, held));
+      left -= held;
+    }
   }
 
   tryAcquire(place: Place): boolean {

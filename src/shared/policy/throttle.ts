@@ -4,9 +4,30 @@ import { parseRate, type Rate } from '../limits/rate.js';
 import type { Clock } from '../time/clock.js';
 import { sleep } from '../time/deadline.js';
 import type { Message } from './message.js';
-import type { PolicyThrottle } from './types.js';
+import type { PolicyThrottle, ThrottleAnswer } from './types.js';
 
 const REMEMBERED_THROTTLES = 10_000;
+// Read from a promise these would be undefined, which a policy would take for "not throttled".
+const NOT_AWAITED: PropertyDescriptor = {
+  get(): never {
+    throw new Error('in a cluster, throttle() may have to ask Redis: await it');
+  },
+};
+
+type Awaitable<T> = T | Promise<T>;
+
+/** The messages whose delay waits for the cluster's answer. */
+const undecided = new WeakMap<Message, Promise<unknown>>();
+
+/** Holds back a handler's answer until its throttles have had their say, whether or not it awaited them. */
+export function afterDelays<T>(message: Message, answer: Awaitable<T>): Awaitable<T> {
+  if (answer instanceof Promise) return answer.then((later) => afterDelays(message, later));
+  return undecided.get(message)?.then(() => answer) ?? answer;
+}
+
+function answerOf(waitMs: number): ThrottleAnswer {
+  return { throttled: waitMs > 0, retryAfterMs: Math.ceil(waitMs) };
+}
 
 /** Makes a policy's throttles. They hold nothing between calls, so a handler may make one for each message. */
 export class PolicyThrottles {
@@ -24,17 +45,24 @@ export class PolicyThrottles {
   make(name: string, spec: string): PolicyThrottle {
     const rate = parseRate(String(spec));
     return {
-      throttle: (): { throttled: boolean; retryAfterMs: number } => {
-        const retryAfterMs = Math.ceil(this.#take(name, rate));
-        return { throttled: retryAfterMs > 0, retryAfterMs };
-      },
-      delayMessageIfThrottled: (message: Message): boolean => {
+      throttle: (): Awaitable<ThrottleAnswer> => {
         const waitMs = this.#take(name, rate);
-        if (waitMs > 0) message.setDue(Math.ceil(this.#spreadOut(`${name} ${spec}`, rate, waitMs)));
-        return waitMs > 0;
+        if (typeof waitMs === 'number') return answerOf(waitMs);
+        return Object.defineProperties(waitMs.then(answerOf), { throttled: NOT_AWAITED, retryAfterMs: NOT_AWAITED });
+      },
+      delayMessageIfThrottled: (message: Message): Awaitable<boolean> => {
+        const delay = (waitMs: number): boolean => {
+          if (waitMs > 0) message.setDue(Math.ceil(this.#spreadOut(`${name} ${spec}`, rate, waitMs)));
+          return waitMs > 0;
+        };
+        const waitMs = this.#take(name, rate);
+        if (typeof waitMs === 'number') return delay(waitMs);
+        const delayed = waitMs.then(delay);
+        undecided.set(message, Promise.allSettled([undecided.get(message), delayed]));
+        return delayed;
       },
       sleepIfThrottled: async (): Promise<boolean> => {
-        const waitMs = this.#take(name, rate, Infinity);
+        const waitMs = await this.#take(name, rate, Infinity);
         if (waitMs > 0) await sleep(this.#clock, waitMs);
         return waitMs > 0;
       },
@@ -42,12 +70,22 @@ export class PolicyThrottles {
   }
 
   /** The wait for the next slot, which is taken if the wait is within `longestWaitMs`. */
-  #take(name: string, rate: Rate, longestWaitMs = 0.001): number {
-    const throttle = this.#limiter.throttle(`policy ${name}`, rate);
-    const nowMs = this.#clock.monotonic();
-    const slotMs = throttle.reserve(nowMs, nowMs + longestWaitMs);
-    throttle.close();
-    return slotMs - nowMs;
+  #take(name: string, rate: Rate, longestWaitMs = 0.001): Awaitable<number> {
+    let resolve: ((waitMs: number) => void) | undefined;
+    const attempt = (): number => {
+      const nowMs = this.#clock.monotonic();
+      const waitMs = throttle.reserve(nowMs, nowMs + longestWaitMs) - nowMs;
+      if (Number.isNaN(waitMs)) return waitMs;
+      throttle.close();
+      resolve?.(waitMs);
+      return waitMs;
+    };
+    const throttle = this.#limiter.throttle(`policy ${name}`, rate, attempt);
+    const waitMs = attempt();
+    if (!Number.isNaN(waitMs)) return waitMs;
+    return new Promise((onKnown) => {
+      resolve = onKnown;
+    });
   }
 
   // If a backlog all came due for the next slot, every slot would rewrite all of it.

@@ -118,12 +118,17 @@ export type KeyEvent = (...args: string[]) => string | Uint8Array | Promise<stri
 /** The handler of `logs.filter_event`. The record is written only if it returns true. */
 export type LogFilter = (message: Message, record: ParsedRecord) => Optional<boolean>;
 
-/** A rate that all threads share by name. */
+export interface ThrottleAnswer {
+  throttled: boolean;
+  retryAfterMs: number;
+}
+
+/** A rate that all threads share by name. Only one that a cluster shares ever answers with a promise for a value. */
 export interface PolicyThrottle {
   /** Takes a slot if one is free. */
-  throttle(): { throttled: boolean; retryAfterMs: number };
+  throttle(): ThrottleAnswer | Promise<ThrottleAnswer>;
   /** Takes a slot, or moves the message's due time and returns true. For `throttle_insert_ready_queue`. */
-  delayMessageIfThrottled(message: Message): boolean;
+  delayMessageIfThrottled(message: Message): boolean | Promise<boolean>;
   /** Waits for a slot, and resolves to whether it had to. */
   sleepIfThrottled(): Promise<boolean>;
 }

@@ -67,7 +67,8 @@ export class Lanes {
   }
 
   open(feeder: Feeder): Lane {
-    const slots = this.#ports.limiter.slots(`max_ready ${this.#name}`, this.#maxReady, { onTurn: feeder.onRoom });
+    const user = { onTurn: feeder.onRoom };
+    const slots = this.#ports.limiter.slots(`max_ready ${this.#name}`, this.#maxReady, user, true);
     const lane: Lane = { messages: new Fifo(), slots, isInRotation: false };
     this.#feeders.set(lane, feeder);
     return lane;

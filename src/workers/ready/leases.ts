@@ -9,7 +9,7 @@ export class Leases {
   #isWaiting = false;
 
   constructor(limiter: Limiter, limits: readonly ConnectionLimit[], user: SlotUser) {
-    this.#limits = limits.map(({ name, count }) => limiter.slots(name, count, user));
+    this.#limits = limits.map(({ name, count, isLocal }) => limiter.slots(name, count, user, isLocal));
   }
 
   tryAcquire(): boolean {

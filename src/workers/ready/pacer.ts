@@ -1,8 +1,6 @@
-import type { Throttle } from '../../shared/limits/limiter.js';
+import { LATEST_USE_MS, lateUseMs, type Throttle, UNKNOWN } from '../../shared/limits/limiter.js';
 import type { Clock } from '../../shared/time/clock.js';
 
-// A slot that is used late sits closer to the next than the rate allows, so past this much it is given up.
-export const LATEST_USE_MS = 20;
 // Timers fire a little late. Slots that fell within this much of that lateness are made up for.
 const CATCH_UP_MS = 4;
 
@@ -46,13 +44,13 @@ export class Pacer {
     this.#throttles = throttles;
     this.#unbooked = throttles;
     this.#clock = clock;
-    this.#latestUseMs = Math.max(
-      latestUseMs,
-      Math.min(...throttles.map(({ rate }) => rate.periodMs / rate.count / 50)),
-    );
+    this.#latestUseMs = Math.max(latestUseMs, Math.min(...throttles.map(({ rate }) => lateUseMs(rate))));
   }
 
-  /** Zero if the event may happen now, and then it must. Otherwise the wait, which is booked if under `longestWaitMs`. */
+  /**
+   * Zero if the event may happen now, and then it must. Otherwise the wait, which is booked if under `longestWaitMs`,
+   * or `UNKNOWN` until a throttle calls back.
+   */
   take(longestWaitMs: number): number {
     const nowMs = this.#clock.monotonic();
     this.#dropStaleSlots(nowMs);
@@ -61,6 +59,7 @@ export class Pacer {
     while (this.#bookedAtMs <= nowMs && this.#unbooked.length > 0) {
       const throttle = this.#furthest(nowMs);
       const slotMs = throttle.reserve(isCatchingUp ? this.#lastWaitedSlotMs : nowMs, beforeMs);
+      if (Number.isNaN(slotMs)) return UNKNOWN;
       if (slotMs >= beforeMs) return slotMs - nowMs;
       this.#unbooked = this.#unbooked.filter((other) => other !== throttle);
       this.#bookedAtMs = Math.max(this.#bookedAtMs, slotMs);

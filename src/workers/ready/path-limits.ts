@@ -1,9 +1,9 @@
 /** The limits that a path's config asks for, under the names by which all shards know them. */
 import type { PathConfig } from '../../shared/config/path-config.js';
-import type { Throttle } from '../../shared/limits/limiter.js';
+import { connectionLimitName, LATEST_USE_MS, type Throttle } from '../../shared/limits/limiter.js';
 import type { Rate } from '../../shared/limits/rate.js';
 import type { Ports } from '../shard/ports.js';
-import { LATEST_USE_MS, Pacer } from './pacer.js';
+import { Pacer } from './pacer.js';
 
 const NODE_LIMIT = 'max_outbound_connections';
 
@@ -12,37 +12,45 @@ export interface ConnectionLimit {
   /** The setting that it comes from. */
   key: string;
   count: number;
+  isLocal: boolean;
 }
 
 /** In the order in which they are taken: the path's own, the named ones from the smallest, and the node's. */
 export function connectionLimits(name: string, config: PathConfig, nodeLimit: number | undefined): ConnectionLimit[] {
   const limits = Object.entries(config.additional_connection_limits)
     .sort(([a, first], [b, second]) => first.count - second.count || a.localeCompare(b))
-    .map(([shared, { count }]) => ({
-      name: `connection limit ${shared}`,
+    .map(([shared, { count, isLocal }]) => ({
+      name: connectionLimitName(name, shared),
       key: `additional_connection_limits.${shared}`,
       count,
+      isLocal,
     }));
-  limits.unshift({ name: `connection_limit ${name}`, key: 'connection_limit', count: config.connection_limit.count });
-  if (nodeLimit !== undefined) limits.push({ name: NODE_LIMIT, key: NODE_LIMIT, count: nodeLimit });
+  limits.unshift({ name: connectionLimitName(name), key: 'connection_limit', ...config.connection_limit });
+  if (nodeLimit !== undefined) limits.push({ name: NODE_LIMIT, key: NODE_LIMIT, count: nodeLimit, isLocal: true });
   return limits;
 }
 
-function pacerOf(rates: [name: string, rate: Rate | undefined][], { limiter, clock }: Ports): Pacer | undefined {
-  const open = (prefix: string): Throttle[] =>
-    rates.flatMap(([name, rate]) => (rate === undefined ? [] : limiter.throttle(prefix + name, rate)));
+function pacerOf(
+  rates: [name: string, rate: Rate | undefined][],
+  { limiter, clock }: Ports,
+  onKnown: () => void,
+): Pacer | undefined {
+  const open = (prefix: string, isMeter = false): Throttle[] =>
+    rates.flatMap(([name, rate]) =>
+      rate === undefined ? [] : limiter.throttle(prefix + name, isMeter ? { ...rate, isLocal: true } : rate, onKnown),
+    );
   const throttles = open('');
   if (throttles.length === 0) return undefined;
   // A named rate is metered even if the path has no other, since the paths that it is shared with may.
-  return new Pacer(throttles, clock, LATEST_USE_MS, rates.length > 1 ? open('meter ') : undefined);
+  return new Pacer(throttles, clock, LATEST_USE_MS, rates.length > 1 ? open('meter ', true) : undefined);
 }
 
-export function messagePacer(name: string, config: PathConfig, ports: Ports): Pacer | undefined {
+export function messagePacer(name: string, config: PathConfig, ports: Ports, onKnown: () => void): Pacer | undefined {
   const named = Object.entries(config.additional_message_rate_throttles).map(([shared, rate]): [string, Rate] => [
     `message rate ${shared}`,
     rate,
   ]);
-  return pacerOf([[`max_message_rate ${name}`, config.max_message_rate], ...named], ports);
+  return pacerOf([[`max_message_rate ${name}`, config.max_message_rate], ...named], ports, onKnown);
 }
 
 /** The settings behind `messagePacer`'s throttles, in the same order. */
@@ -53,6 +61,6 @@ export function messageRateKeys(config: PathConfig): string[] {
   return config.max_message_rate === undefined ? named : ['max_message_rate', ...named];
 }
 
-export function dialPacer(name: string, config: PathConfig, ports: Ports): Pacer | undefined {
-  return pacerOf([[`max_connection_rate ${name}`, config.max_connection_rate]], ports);
+export function dialPacer(name: string, config: PathConfig, ports: Ports, onKnown: () => void): Pacer | undefined {
+  return pacerOf([[`max_connection_rate ${name}`, config.max_connection_rate]], ports, onKnown);
 }

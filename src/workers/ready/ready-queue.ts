@@ -6,7 +6,7 @@ import type { Hold } from '../../shared/message/setback.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
 import type { ConnectionFacts, ReadyFacts, ReadyHold, ReadySurvey } from '../../shared/threads/survey.js';
-import { Deadline, sleep } from '../../shared/time/deadline.js';
+import { Deadline, finishesWithin, sleep } from '../../shared/time/deadline.js';
 import type { Fates } from '../scheduled/fates.js';
 import type { Message } from '../scheduled/message.js';
 import type { Ports } from '../shard/ports.js';
@@ -58,6 +58,8 @@ export class ReadyQueue implements Dispatcher {
   readonly #connections = new Set<Connection>();
   /** The last is used first, so that surplus connections idle out. */
   readonly #idle: Connection[] = [];
+  /** They wait for the cluster to say when they may dial. */
+  readonly #diallers = new Set<() => void>();
   readonly #alarm: Deadline;
   readonly #reopening: Deadline;
   #closing = 0;
@@ -77,10 +79,12 @@ export class ReadyQueue implements Dispatcher {
     this.#setup = setup;
     this.lanes = new Lanes(ports, setup.budget, name, config.max_ready, () => setup.tally.noteFull());
     this.tally = setup.tally;
-    const user = { onTurn: this.#dispatch, onWanted: this.#dispatch };
+    const user = { onTurn: this.#dispatch, onWanted: this.#dispatch, onRevoked: this.#revoke };
     this.#leases = new Leases(ports.limiter, connectionLimits(name, config, setup.nodeLimit), user);
-    this.#messagePacer = messagePacer(name, config, ports);
-    this.#dialPacer = dialPacer(name, config, ports);
+    this.#messagePacer = messagePacer(name, config, ports, this.#dispatch);
+    this.#dialPacer = dialPacer(name, config, ports, () => {
+      for (const wake of this.#diallers) wake();
+    });
     this.#alarm = new Deadline(ports.clock, this.#dispatch);
     this.#reopening = new Deadline(ports.clock, () => {
       this.#sentBack = 0;
@@ -170,7 +174,7 @@ export class ReadyQueue implements Dispatcher {
       if (waitMs === 0) return true;
       if (waitMs >= config.idle_timeout) break;
       this.#awaitingDial++;
-      await sleep(ports.clock, Math.min(waitMs, TURN_MS));
+      await (Number.isNaN(waitMs) ? this.#dialRateKnown() : sleep(ports.clock, Math.min(waitMs, TURN_MS)));
       this.#awaitingDial--;
     }
     return false;
@@ -245,6 +249,7 @@ export class ReadyQueue implements Dispatcher {
     const { config, fates } = this.#setup;
     while (this.#idle.length > 0 && this.lanes.size > 0) {
       const waitMs = this.#messagePacer?.take(config.idle_timeout) ?? 0;
+      if (Number.isNaN(waitMs)) break;
       if (waitMs > 0) return this.#sendBackIfLong(waitMs, 'MessageRateThrottle');
       let message = this.lanes.shift();
       while (message !== undefined && fates.expireIfOverdue(message)) message = this.lanes.shift();
@@ -308,6 +313,26 @@ export class ReadyQueue implements Dispatcher {
     for (const message of this.lanes.shiftAll()) fates.delay(message, reason, waitMs, place, hold);
     return Infinity;
   }
+
+  async #dialRateKnown(): Promise<void> {
+    let wake = (): void => {};
+    const known = new Promise<void>((resolve) => {
+      wake = resolve;
+    });
+    this.#diallers.add(wake);
+    await finishesWithin(this.#setup.ports.clock, TURN_MS, known);
+    this.#diallers.delete(wake);
+  }
+
+  readonly #revoke = (slots: number): void => {
+    this.#leases.stopWaiting();
+    const idleFirst = [...this.#connections].sort((a, b) => Number(a.isSending) - Number(b.isSending));
+    for (const connection of idleFirst.slice(0, slots)) {
+      if (this.#idle.includes(connection)) this.recall(connection);
+      else connection.abort("Redis is away, and the connection is above this node's share of the limit");
+    }
+    this.#dispatch();
+  };
 
   #sessions(): ConnectionFacts[] {
     return Array.from(this.#connections, ({ facts }) => facts);

@@ -6,6 +6,7 @@ import type { Reason } from '../../shared/message/reason.js';
 import type { Hold } from '../../shared/message/setback.js';
 import { type Answer, STOP_ON_ANY } from '../../shared/policy/events.js';
 import { Message as PolicyMessage } from '../../shared/policy/message.js';
+import { afterDelays } from '../../shared/policy/throttle.js';
 import { overallRatesFor, type Selector } from '../../shared/queues/rules.js';
 import { NOWHERE } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
@@ -69,6 +70,7 @@ export class Gates {
     }
     for (let gate = this.#ahead[0]; gate !== undefined; gate = this.#ahead[0]) {
       const waitMs = this.#pacerFor(gate).take(Infinity);
+      if (Number.isNaN(waitMs)) return 'wait';
       if (waitMs > 0) return this.#throttle(message, gate, waitMs);
       this.#ahead.shift();
     }
@@ -101,7 +103,8 @@ export class Gates {
   #pacerFor({ name, rate }: Gate): Pacer {
     const { limiter, clock } = this.#routing.ports;
     const key = `${formatRate(rate)} ${name}`;
-    const pacer = this.#pacers.get(key) ?? new Pacer([limiter.throttle(name, rate)], clock, LATEST_USE_MS);
+    const pacer =
+      this.#pacers.get(key) ?? new Pacer([limiter.throttle(name, rate, this.#onReady)], clock, LATEST_USE_MS);
     this.#pacers.set(key, pacer);
     return pacer;
   }
@@ -144,7 +147,8 @@ export class Gates {
   #ask(message: Message): void {
     const { live, store } = this.#routing.ports;
     const draft = draftOf(message.entry, store);
-    const answer = live.events.emit(EVENT, [new PolicyMessage(draft)], STOP_ON_ANY);
+    const shown = new PolicyMessage(draft);
+    const answer = afterDelays(shown, live.events.emit(EVENT, [shown], STOP_ON_ANY));
     this.#ruling = answer instanceof Promise ? 'asked' : { answer, entry: draft.finish() };
     if (!(answer instanceof Promise)) return;
     void answer.then((later) => {

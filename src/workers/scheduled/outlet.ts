@@ -17,12 +17,16 @@ export class Outlet {
   isSuspended = false;
   /** After a refusal, how long it is until the source may be selected again. Zero if the ready queue was full. */
   selectionWaitMs = 0;
+  /** Whether the refusal was only that the cluster has yet to say if the source may be selected. */
+  isUndecided = false;
   readonly #way: Way;
   readonly #ports: Ports;
   readonly #feeder: Feeder;
   readonly #overrides: string;
   #joined: { queue: ReadyQueue; lane: Lane } | undefined;
   #selectionRates: Throttle[] = [];
+  /** Those that have given a slot to the next message already, while another had yet to answer. */
+  #paid: Throttle[] = [];
 
   /** It takes over the lane of `previous`, the same source's outlet on the last route, unless the path has changed. */
   constructor(way: Way, ports: Ports, feeder: Feeder, previous: Outlet | undefined) {
@@ -72,6 +76,7 @@ export class Outlet {
   tryAdmit(message: Message): boolean {
     const { queue, lane } = this.#joined ?? this.#join(this.#way.open());
     this.selectionWaitMs = 0;
+    this.isUndecided = false;
     return queue.tryAdmit(lane, message, this.#selectionRates.length > 0 ? this.#trySelect : undefined);
   }
 
@@ -105,9 +110,10 @@ export class Outlet {
     const { source_selection_rate: own, additional_source_selection_rates: named } = this.#way.config;
     const { limiter } = this.#ports;
     this.#selectionRates = Object.entries(named).map(([name, rate]) =>
-      limiter.throttle(`selection rate ${name}`, rate),
+      limiter.throttle(`selection rate ${name}`, rate, this.#feeder.onRoom),
     );
-    if (own !== undefined) this.#selectionRates.push(limiter.throttle(`source_selection_rate ${this.name}`, own));
+    if (own !== undefined)
+      this.#selectionRates.push(limiter.throttle(`source_selection_rate ${this.name}`, own, this.#feeder.onRoom));
     this.#joined = { queue, lane: queue.lanes.open(this.#feeder) };
     return this.#joined;
   }
@@ -115,11 +121,16 @@ export class Outlet {
   // All are looked at before any is spent, so that one spent rate does not drain the others.
   readonly #trySelect = (): boolean => {
     const nowMs = this.#ports.clock.monotonic();
+    const unpaid = this.#selectionRates.filter((throttle) => !this.#paid.includes(throttle));
     for (const beforeMs of [-Infinity, nowMs + 0.001]) {
-      const slotsMs = this.#selectionRates.map((throttle) => throttle.reserve(nowMs, beforeMs));
-      this.selectionWaitMs = Math.max(...slotsMs) - nowMs;
-      if (this.selectionWaitMs > 0) return false;
+      const slotsMs = unpaid.map((throttle) => throttle.reserve(nowMs, beforeMs));
+      const waitMs = Math.max(nowMs, ...slotsMs) - nowMs;
+      this.isUndecided = Number.isNaN(waitMs);
+      if (this.isUndecided) this.#paid.push(...unpaid.filter((_, index) => (slotsMs[index] as number) < beforeMs));
+      else this.selectionWaitMs = waitMs;
+      if (waitMs !== 0) return false;
     }
+    this.#paid = [];
     return true;
   };
 

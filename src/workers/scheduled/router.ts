@@ -149,10 +149,14 @@ export class Router {
     const outlets = this.#outlets;
     const refusing: Outlet[] = [];
     const isEligible = (outlet: Outlet): boolean => !outlet.isSuspended && !refusing.includes(outlet);
+    const isResumed = (outlet: Outlet): boolean => outlet.isUndecided && isEligible(outlet);
     for (;;) {
-      const outlet = outlets.length === 1 ? outlets.find(isEligible) : this.#rotation.pick(isEligible);
+      // A source keeps its turn while the cluster is asked, or one with a selection rate would never get any.
+      const outlet =
+        outlets.length === 1 ? outlets.find(isEligible) : (outlets.find(isResumed) ?? this.#rotation.pick(isEligible));
       if (outlet === undefined) break;
       if (outlet.tryAdmit(message)) return true;
+      if (outlet.isUndecided) return false;
       refusing.push(outlet);
     }
     const waitsMs = refusing.map(({ selectionWaitMs }) => selectionWaitMs).filter((waitMs) => waitMs > 0);

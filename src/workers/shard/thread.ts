@@ -1,5 +1,6 @@
 /** A shard's thread: it hands the shard the real clock, spool, network and limits. */
 import { parentPort, workerData } from 'node:worker_threads';
+import { shareLimits } from '../../shared/cluster/limits/join.js';
 import { createDiagnostics } from '../../shared/diagnostics.js';
 import { DnsClient } from '../../shared/dns/client.js';
 import { Resolver } from '../../shared/dns/resolver.js';
@@ -30,6 +31,7 @@ const live = new Live(setup.config, { clock, limiter, resolver, diagnostics });
 live.setShaping(setup.shaping);
 live.controls = setup.controls;
 containStrayErrors(live);
+const clusterLimits = await shareLimits(limiter, setup.config, live.keys);
 let putInForce = await live.prepare(setup.config);
 putInForce();
 
@@ -81,7 +83,7 @@ const service: ShardService = {
   rebind: (batch) => shard.rebind(batch),
   stop: async (): Promise<void> => {
     await shard.stop();
-    await store.settled();
+    await Promise.all([store.settled(), clusterLimits?.close()]);
     process.exit();
   },
 };

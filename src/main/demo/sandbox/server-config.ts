@@ -31,6 +31,8 @@ export interface ServerSettings {
   readonly smtpPort?: number;
   /** Keys of the `[logs]` table. */
   readonly logs?: Table;
+  /** The `[cluster]` table. */
+  readonly cluster?: Table;
 }
 
 export interface ServerFiles {
@@ -50,6 +52,7 @@ export async function writeServerConfig(
         ? { policy: settings.policy && 'policy.ts', queues: ['queues.toml'], shaping: ['shaping.toml'] }
         : { policy: 'init.lua' }),
       dkim: settings.dkim && ['dkim.toml'],
+      cluster: settings.cluster,
       spool: { path: 'spool' },
       logs: { path: 'log', ...settings.logs },
       dns: { servers: [`${LOOPBACK}:${peers.dns}`] },

@@ -45,7 +45,11 @@ function takingOne({ shared }: Throttle, quantity: unknown = 1): PolicyThrottle 
 defineClass(Throttle, {
   name: 'Throttle',
   methods: {
-    throttle: (self, quantity) => new ThrottleResult(takingOne(self, quantity).throttle().retryAfterMs),
+    throttle: (self, quantity) => {
+      const answer = takingOne(self, quantity).throttle();
+      if (answer instanceof Promise) return answer.then(({ retryAfterMs }) => new ThrottleResult(retryAfterMs));
+      return new ThrottleResult(answer.retryAfterMs);
+    },
     sleep_if_throttled: (self, quantity) => takingOne(self, quantity).sleepIfThrottled(),
     delay_message_if_throttled: (self, message: unknown, quantity) => {
       if (!(message instanceof Message)) throw new Error('delay_message_if_throttled takes a message');
