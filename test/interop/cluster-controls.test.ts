@@ -71,9 +71,17 @@ test('entries and cancellations reach late, absent and restarted nodes, through 
   const cluster = await Cluster.start({}, 2);
   const { nodes, redis } = cluster;
   const [first, second] = nodes;
+  for (const command of ['suspend', 'bounce'])
+    await first.command(command, '--domain', 'here.test', '--local', '--reason', 'a test');
+  const [[here], [bouncedHere]] = [await list(first, SUSPEND), await list(first, BOUNCE)];
+  expect([here.local, bouncedHere.local]).toEqual([true, true]);
   const kept = await impose(first, SUSPEND, 'kept.test');
   const doomed = await impose(first, SUSPEND, 'doomed.test');
   const bounce = await impose(second, BOUNCE, 'example.test');
+  await allList([second], SUSPEND, [kept, doomed]);
+  await allList([second], BOUNCE, [bounce]);
+  await call(first, 'DELETE', SUSPEND, { id: here.id });
+  await call(first, 'DELETE', BOUNCE, { id: bouncedHere.id });
   const late = await cluster.add().start();
   await allList(nodes, SUSPEND, [kept, doomed]);
   await allList(nodes, BOUNCE, [bounce]);

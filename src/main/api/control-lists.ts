@@ -6,7 +6,7 @@ import { formatDuration } from '../../shared/time/duration.js';
 import type { ShardSupervisor } from '../shards/supervisor.js';
 import type { BounceView, OverrideView, ReadySuspensionView, SuspensionView } from './control-views.js';
 
-function viewEntry({ id, reason, expiresAtMs, rule }: Control): Omit<ReadySuspensionView, 'name'> {
+function viewEntry({ id, reason, expiresAtMs, rule, isLocal }: Control): Omit<ReadySuspensionView, 'name'> {
   const secondsLeft = Math.ceil((expiresAtMs - Date.now()) / 1000);
   return {
     id,
@@ -14,6 +14,7 @@ function viewEntry({ id, reason, expiresAtMs, rule }: Control): Omit<ReadySuspen
     duration: formatDuration(secondsLeft * 1000),
     expires: new Date(expiresAtMs).toISOString(),
     rule: rule === undefined ? null : { file: rule.file, block: rule.block },
+    ...(isLocal && { local: true }),
   };
 }
 

@@ -26,12 +26,13 @@ const selector = {
   queue_names: optional(z.array(z.string()), 'Unless empty, just these queues. With no selector, every queue matches.'),
 };
 const routedSelector = { ...selector, routing_domain: optional(domain, 'Only queues with this routing domain.') };
-const lifetime = {
+const terms = {
   duration: optional(timeout, 'How long the entry lasts. By default, five minutes.'),
   expires: optional(
     z.iso.datetime({ offset: true, error: 'expected an RFC 3339 time such as "2030-01-01T08:00:00Z"' }),
     'When it ends. It wins over `duration`.',
   ),
+  local: optional(z.boolean(), 'In a cluster, keep the entry to this node.'),
 };
 const rehearsable = {
   reason: optional(reason, 'Required, except in a dry run.'),
@@ -43,11 +44,11 @@ const suppressLogging = optional(z.boolean(), 'Write no log records for the mess
 // Unknown fields are refused, and so is a query: a selector that is misspelt or misplaced would match every queue.
 export const noQuery = z.strictObject({}, 'this route takes its fields in the JSON body, not in the query');
 
-export const suspendRequest = table({ ...selector, ...rehearsable, ...lifetime, wait: waitForShards });
+export const suspendRequest = table({ ...selector, ...rehearsable, ...terms, wait: waitForShards });
 export const bounceRequest = table({
   ...routedSelector,
   ...rehearsable,
-  ...lifetime,
+  ...terms,
   suppress_logging: suppressLogging,
 });
 export const readySuspendRequest = table({
@@ -57,7 +58,7 @@ export const readySuspendRequest = table({
     .max(2000)
     .describe('`<source>-><site>@<protocol>`, or `<source>->*`.'),
   reason,
-  ...lifetime,
+  ...terms,
   wait: waitForShards,
 });
 export const cancelRequest = table({ id: z.string("give the entry's id").trim().toLowerCase().max(100) });

@@ -31,14 +31,15 @@ interface Terms {
   reason?: string;
   duration?: number;
   expires?: string;
+  local?: boolean;
 }
 
-function readTerms({ reason, duration = USUAL_DURATION_MS, expires }: Terms): Omit<Control, 'id'> {
+function readTerms({ reason, duration = USUAL_DURATION_MS, expires, local }: Terms): Omit<Control, 'id'> {
   if (reason === undefined) throw new HttpError(422, 'reason: give a reason, as text');
   const nowMs = Date.now();
   const expiresAtMs = expires === undefined ? nowMs + Math.ceil(duration) : Date.parse(expires);
   if (expiresAtMs <= nowMs) throw new HttpError(422, `expires: ${expires} is in the past`);
-  return { reason, expiresAtMs };
+  return { reason, expiresAtMs, ...(local && { isLocal: true }) };
 }
 
 async function save({ controls }: AdminServices, change: string): Promise<void> {

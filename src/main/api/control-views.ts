@@ -8,6 +8,7 @@ const entry = {
   duration: z.string().describe('The time left.'),
   expires: z.string().meta({ format: 'date-time' }),
   rule: z.object({ file: z.string(), block: z.string() }).nullable().describe('The automation rule that made it.'),
+  local: z.literal(true).optional().describe('The other nodes of a cluster do not get it.'),
 };
 const criteria = { campaign: part, tenant: part, domain: part, queue_names: z.array(z.string()) };
 

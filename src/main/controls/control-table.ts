@@ -74,7 +74,7 @@ export class ControlTable {
     return control.rule === undefined ? undefined : this.#rows.get(rowKey(control))?.entry;
   }
 
-  /** An operator's entry replaces all others with the same criteria. One about this machine replaces only its like. */
+  /** An operator's entry replaces all others with the same criteria. A local one replaces only its like. */
   put(control: NewControl, id: string = randomUUID()): string {
     if (control.rule === undefined) {
       const subject = subjectOf(control);

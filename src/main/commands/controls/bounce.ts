@@ -17,6 +17,7 @@ const BAR_WIDTH = 30;
 
 export interface BounceFlags extends SelectionFlags {
   duration?: string;
+  local?: boolean;
   suppressLogging?: boolean;
 }
 
@@ -43,11 +44,12 @@ async function follow(flags: EndpointFlag, id: string, selector: QueueCriteria, 
 export async function bounce(flags: BounceFlags): Promise<void> {
   const selector = readSelector(flags);
   if (flags.dryRun) return printDryRun(await askReach(flags, 'bounce', selector), 'bounced');
-  const { duration, suppressLogging } = flags;
+  const { duration, local, suppressLogging } = flags;
   const request: BounceRequest = {
     ...selector,
     reason: readReason(flags),
     duration,
+    local,
     suppress_logging: suppressLogging,
   };
   const { id } = await postJson<{ id: string }>(flags, ENTRY_PATHS.bounce, request);

@@ -16,6 +16,7 @@ function withSelectors(command: Command, { hasRoutingDomain = true } = {}): Comm
 }
 
 const DURATION = ['--duration <time>', 'how long it lasts, such as 90s or 2h (default: 5m)'] as const;
+const LOCAL = ['--local', 'in a cluster, only on this node'] as const;
 const REASON = ['--reason <text>', 'why; required, except with --dry-run'] as const;
 const COUNT_ONLY = ['--dry-run', 'count the mail that matches, and change nothing'] as const;
 const WAIT_FOR_DISK = ['--wait', 'show progress, and end with the count once all is on disk'] as const;
@@ -84,6 +85,7 @@ export function defineControlCommands(program: Command): void {
     .description('hold the mail of queues for a while, without using up attempts')
     .option(...REASON)
     .option(...DURATION)
+    .option(...LOCAL)
     .option(...COUNT_ONLY)
     .option(...WAIT_FOR_HOLD)
     .action(async (_flags, command: Command) => (await import('./suspend.js')).suspend(command.optsWithGlobals()));
@@ -95,6 +97,7 @@ export function defineControlCommands(program: Command): void {
     .requiredOption('--name <name>', 'the ready queue, such as "ip-1->mx.example.com@smtp_client"')
     .requiredOption('--reason <text>', 'why')
     .option(...DURATION)
+    .option(...LOCAL)
     .option(...WAIT_FOR_HOLD)
     .action(async (_flags, command: Command) =>
       (await import('./suspend.js')).suspendReadyQueue(command.optsWithGlobals()),
@@ -105,6 +108,7 @@ export function defineControlCommands(program: Command): void {
     .description('remove the waiting mail of queues for good, and their new mail for a while')
     .option(...REASON)
     .option(...DURATION)
+    .option(...LOCAL)
     .option('--suppress-logging', 'write no AdminBounce records')
     .option(...COUNT_ONLY)
     .option('--wait', 'show progress, and end with the count once the queues are empty')

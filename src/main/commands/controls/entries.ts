@@ -18,10 +18,10 @@ function column<Row>(heading: string, text: (row: Row) => string, align: 'left' 
   return { heading, align, cell: (row) => plain(text(row)) };
 }
 
-function describeCriteria({ campaign, tenant, domain, routing_domain, queue_names }: BounceView): string {
+function describeCriteria({ campaign, tenant, domain, routing_domain, queue_names, local }: BounceView): string {
   const parts = Object.entries({ campaign, tenant, domain, routing_domain }).filter(([, value]) => value !== null);
   const terms = [...parts.map((part) => part.join('=')), ...queue_names.map((name) => `queue=${name}`)];
-  return terms.join(', ') || 'everything';
+  return (terms.join(', ') || 'everything') + (local ? ' (this node only)' : '');
 }
 
 const BOUNCE_COLUMNS: Column<BounceView>[] = [
