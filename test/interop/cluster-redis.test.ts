@@ -96,6 +96,10 @@ test('a node follows a Sentinel failover', async () => {
   await master.stop();
   await suspendThrough(node, () => replica.command('HVALS', ROWS), 'after.test');
   await joins(node);
+  // The main thread has two links and the shard one. Their clients from before the failover must not linger.
+  const listeners = async () => (await sentinel.command('-a', PASSWORD, 'CLIENT', 'LIST')).match(/ sub=1 /g);
+  await waitFor('one listener for each link', async () => (await listeners())?.length === 3);
+  expect(await node.stop()).toBe(0);
 }, 60_000);
 
 test('a Redis Cluster of three masters is found from one, by a Lua policy', async () => {

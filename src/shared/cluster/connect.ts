@@ -103,7 +103,8 @@ export class RedisLink {
     }
     if (this.#isClosed) return;
     this.#problem = cause ?? 'the connection was lost';
-    if (this.#client?.status !== 'end') this.#client?.disconnect();
+    // Even a client that has ended still listens to its Sentinels.
+    this.#client?.disconnect();
     this.#client = undefined;
     this.#retry = systemClock.after(RECONNECT_MS * (1 + Math.random()), () => void this.#connect());
   }
