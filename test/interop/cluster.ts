@@ -1,7 +1,6 @@
 /** Real servers that share a real Redis, one resolver and the same mail hosts. */
 import type { NodeList } from '../../src/main/cluster/node-view.js';
 import { merge } from '../support/config.js';
-import { times } from '../support/mail.js';
 import { Server, type ServerOptions } from '../support/server.js';
 import { World } from '../support/world.js';
 import { RedisServer } from './redis.js';
@@ -27,7 +26,8 @@ export class Cluster {
   /** Resolves once every node has counted all the others. */
   static async start(options: ServerOptions = {}, size = 3): Promise<Cluster> {
     const cluster = new Cluster(await RedisServer.start(), await World.prepare(), options);
-    await Promise.all(times(size, () => cluster.add().start()));
+    // One at a time, since on a busy machine three at once outlast the wait for each.
+    while (cluster.nodes.length < size) await cluster.add().start();
     await Promise.all(cluster.nodes.map((node) => node.says(new RegExp(`the cluster has ${size} live node`))));
     return cluster;
   }
