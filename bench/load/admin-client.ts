@@ -17,8 +17,8 @@ export class AdminClient {
     defer(() => this.#agent.destroy());
   }
 
-  async json<T>(path: string): Promise<T> {
-    return (await json(await this.#call(path))) as T;
+  async json<T>(path: string, body?: object): Promise<T> {
+    return (await json(await this.#call(path, body))) as T;
   }
 
   /** Returns the time until the answer's last byte. The answer is not parsed, which would slow the load source. */
@@ -28,15 +28,17 @@ export class AdminClient {
     return performance.now() - startedAtMs;
   }
 
-  async post(path: string, body: object): Promise<void> {
-    await finished((await this.#call(path, body)).resume());
+  async post(path: string, body: object, method = 'POST'): Promise<void> {
+    await finished((await this.#call(path, body, method)).resume());
   }
 
-  async #call(path: string, body?: object): Promise<IncomingMessage> {
+  async #call(path: string, body?: object, method = 'POST'): Promise<IncomingMessage> {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
-    const posting = body && { method: 'POST', headers: { 'content-type': 'application/json' } };
+    const payload = body && JSON.stringify(body);
+    const headers = { 'content-type': 'application/json', 'content-length': Buffer.byteLength(payload ?? '') };
+    const posting = body && { method, headers };
     const request = httpRequest({ agent: this.#agent, host: LOOPBACK, port: this.#port, path, signal, ...posting });
-    request.end(body && JSON.stringify(body));
+    request.end(payload);
     const [response] = (await once(request, 'response')) as [IncomingMessage];
     if (response.statusCode === 200) return response;
     throw new Error(`${path} answered ${response.statusCode}: ${await text(response)}`);

@@ -9,6 +9,7 @@ import { luaHeap } from './lua-heap.js';
 import { simulate } from './simulate.js';
 import { soak } from './soak.js';
 import type { Trial } from './trial.js';
+import { xfer } from './xfer.js';
 
 export const TRIALS: readonly Trial[] = [
   inspect,
@@ -21,4 +22,5 @@ export const TRIALS: readonly Trial[] = [
   simulate,
   luaHeap,
   cluster,
+  xfer,
 ];

@@ -175,7 +175,9 @@ test('mail waits for a target that refuses it, and a cancel takes back only what
   const before = await stored(a, 'refused.test');
   const ended = xfer(a, target, 'refused.test');
   await a.records.several(4, { type: 'TransientFailure', queue });
-  expect((await explained(a, queue)).last_reply.text).toContain(`${target} failed: HTTP 413 too large`);
+  const { summary, last_reply: lastReply } = await explained(a, queue);
+  expect(summary).toContain(`waits for the node at ${target}`);
+  expect(lastReply.text).toContain(`${target} failed: HTTP 413 too large`);
   await call(a, 'rebind/v1', { body: { queue_names: [queue], data: { queue: 'elsewhere' }, wait: true } });
 
   const cancel = await a.command('xfer-cancel', queue);

@@ -1,10 +1,12 @@
 /** Puts a hold into words: what it is, what is behind it, and what would change it. */
+
 import type { Control, Controls } from '../../shared/controls/controls.js';
 import { bounceFor, suspensionFor } from '../../shared/controls/lookup.js';
 import { pathSuspensionFor } from '../../shared/egress/suspension.js';
 import type { Rate } from '../../shared/limits/rate.js';
 import type { Cause, Hold } from '../../shared/message/setback.js';
 import { formatEndpoint } from '../../shared/net/endpoint.js';
+import { isXferQueue, targetOf } from '../../shared/xfer/queue.js';
 import { timeOf } from '../admin/written.js';
 import type { QueueExplanation } from '../api/queue-views.js';
 import { describeReach } from './reach.js';
@@ -27,6 +29,8 @@ export interface Diagnosis extends Partial<Pick<QueueExplanation, 'limit' | 'ori
 }
 
 const RELOAD = 'shardpost reload';
+/** In a transfer queue these all come down to its target, and no setting has a say. */
+const TRANSFER_CAUSES: Cause[] = ['none', 'backoff', 'connection_limit', 'unreachable'];
 const RATE_KINDS: [RegExp, string][] = [
   [/connection_rate/, 'the rate of new connections'],
   [/selection_rate/, 'the rate at which the source may be chosen'],
@@ -209,6 +213,16 @@ function policy(subject: Case): Diagnosis {
   };
 }
 
+function transfer({ queue }: Case): Diagnosis {
+  return {
+    summary: `It waits for the node at ${targetOf(queue)} to take it. If that is down or refuses, the last reply says why.`,
+    remedy: {
+      text: 'It is tried again by itself, and does not expire. To deliver it from this node instead:',
+      command: `shardpost xfer-cancel ${quoted(queue)}`,
+    },
+  };
+}
+
 const DIAGNOSES: Record<Cause, (subject: Case) => Diagnosis> = {
   none: () => ({ summary: 'Nothing holds it: it is being delivered.' }),
   backoff: (subject) => ({
@@ -240,5 +254,6 @@ const DIAGNOSES: Record<Cause, (subject: Case) => Diagnosis> = {
 };
 
 export function diagnose(subject: Case): Diagnosis {
-  return DIAGNOSES[subject.hold.cause](subject);
+  const { cause } = subject.hold;
+  return isXferQueue(subject.queue) && TRANSFER_CAUSES.includes(cause) ? transfer(subject) : DIAGNOSES[cause](subject);
 }

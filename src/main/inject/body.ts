@@ -2,6 +2,7 @@
 
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
+import { gunzipSync } from 'node:zlib';
 import type { Config } from '../../shared/config/load.js';
 import { validate } from '../../shared/config/table.js';
 import { describeError } from '../../shared/errors.js';
@@ -13,6 +14,7 @@ import type { Allowance } from './allowance.js';
 
 const MOST_VALUES = 2_000_000;
 const MOST_FIELD_VALUES = 10_000;
+const LARGEST_INLINE_GUNZIP = 64 * 1024;
 
 export interface Limit {
   name: string;
@@ -32,6 +34,16 @@ async function collect(stream: Readable, { name, bytes }: Limit, allowance: Allo
   return Buffer.concat(chunks);
 }
 
+/** A small body costs less to expand than to hand to another thread. Undefined leaves it, and its faults, to a stream. */
+function gunzipIfSmall(bytes: Buffer, limit: number): Buffer | undefined {
+  if (bytes.length > LARGEST_INLINE_GUNZIP) return undefined;
+  try {
+    return gunzipSync(bytes, { maxOutputLength: Math.min(limit, LARGEST_INLINE_GUNZIP) });
+  } catch {
+    return undefined;
+  }
+}
+
 export async function readBody(
   http: IncomingMessage,
   asSent: Limit,
@@ -41,6 +53,11 @@ export async function readBody(
   const bytes = await collect(http, asSent, allowance);
   const encoding = http.headers['content-encoding']?.toLowerCase() ?? 'identity';
   if (encoding === 'identity') return bytes;
+  const small = encoding === 'gzip' ? gunzipIfSmall(bytes, inflated.bytes) : undefined;
+  if (small !== undefined) {
+    if (!allowance.spend(small.length)) await allowance.waitForRoom();
+    return small;
+  }
   const inflater = inflaterFor(encoding, bytes).end(bytes);
   try {
     return await collect(inflater, inflated, allowance);
