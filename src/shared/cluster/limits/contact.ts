@@ -5,6 +5,8 @@ import { PROBE } from './scripts.js';
 const PROBE_MS = 500;
 /** After this long without an answer a thread falls back on its share, and Redis knows that all have. */
 const SILENCE_MS = 2000;
+/** A thread that is starting is slow to connect, and a false alarm would cost every bucket its burst. */
+const FIRST_SILENCE_MS = 10_000;
 /** Time for every node to reconnect and report what it holds. */
 const GRACE_MS = 4000;
 
@@ -19,7 +21,8 @@ export class Contact {
   wallOffsetMs = 0;
   readonly #clock: Clock;
   readonly #onChange: () => void;
-  #epoch = '';
+  /** Changes when Redis loses its data. Empty until it has answered. */
+  #birth = '';
   #isTrusted = false;
   #isProbing = false;
   #probeAtMs = 0;
@@ -47,7 +50,7 @@ export class Contact {
   }
 
   tick(nowMs: number): void {
-    if (nowMs - this.#unansweredSinceMs > SILENCE_MS) {
+    if (nowMs - this.#unansweredSinceMs > (this.#birth === '' ? FIRST_SILENCE_MS : SILENCE_MS)) {
       this.#isTrusted = false;
       this.#fallBack(nowMs);
     } else if (this.sharesSinceMs !== undefined && this.answers && nowMs >= this.opensAtMs) {
@@ -61,7 +64,6 @@ export class Contact {
     if (this.sharesSinceMs !== undefined) return;
     this.sharesSinceMs = nowMs;
     this.wallOffsetMs = this.#clock.now() - nowMs;
-    this.#epoch ||= 'none';
     this.#onChange();
   }
 
@@ -72,16 +74,20 @@ export class Contact {
     this.#probeAtMs = sentMs + PROBE_MS;
     this.#unansweredSinceMs = Math.min(this.#unansweredSinceMs, sentMs);
     const reply = await this.link
-      .run(PROBE, [this.link.key('limits')], [this.#epoch, SILENCE_MS, GRACE_MS])
+      .run(
+        PROBE,
+        [this.link.key('limits')],
+        [this.#birth, Number(this.sharesSinceMs !== undefined), SILENCE_MS, GRACE_MS],
+      )
       .catch(() => undefined);
     this.#isProbing = false;
     const wasTrusted = this.#isTrusted;
     this.#isTrusted = reply !== undefined;
     if (reply === undefined) return;
-    const [epoch, opensInMs] = reply as [string, string];
+    const [birth, opensInMs] = reply as [string, string];
     const nowMs = this.#clock.monotonic();
-    const isNews = !wasTrusted || epoch !== this.#epoch;
-    this.#epoch = epoch;
+    const isNews = !wasTrusted || birth !== this.#birth;
+    this.#birth = birth;
     this.#unansweredSinceMs = Infinity;
     this.opensAtMs = nowMs + Number(opensInMs);
     if (this.opensAtMs > nowMs) this.#fallBack(nowMs);

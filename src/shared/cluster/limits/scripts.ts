@@ -9,18 +9,20 @@ ${body}`);
 }
 
 /**
- * A gap in the probes begins an epoch. Whoever remembers an earlier one knows that Redis has been away, and keeps the
- * limits closed for a grace, so that all nodes come off their shares at one moment. Returns the epoch and that moment.
+ * A gap in the probes begins an epoch. Early in one, a thread that is on its share, or that knew other data, closes the
+ * limits for a grace, so that all nodes come off their shares at one moment. Returns the data's birth and that moment.
  */
 export const PROBE: Script = timed(`
-local known, gap, grace = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
-local state = redis.call('HMGET', KEYS[1], 'epoch', 'heard', 'opens')
-local epoch, opens = state[1], tonumber(state[3]) or 0
-if not epoch or now - state[2] > gap then epoch = text(now) end
-if known ~= '' and known ~= epoch and opens < tonumber(epoch) and now - epoch < 2 * grace then opens = now + grace end
-redis.call('HSET', KEYS[1], 'epoch', epoch, 'heard', text(now), 'opens', text(opens))
+local known, isOnShare, gap, grace = ARGV[1], ARGV[2] == '1', tonumber(ARGV[3]), tonumber(ARGV[4])
+local state = redis.call('HMGET', KEYS[1], 'born', 'epoch', 'heard', 'opens')
+local born, epoch, opens = state[1] or text(now), tonumber(state[2]), tonumber(state[4]) or 0
+if not epoch or now - state[3] > gap then epoch = now end
+if (isOnShare or (known ~= '' and known ~= born)) and opens < epoch and now - epoch < 2 * grace then
+  opens = now + grace
+end
+redis.call('HSET', KEYS[1], 'born', born, 'epoch', text(epoch), 'heard', text(now), 'opens', text(opens))
 redis.call('PEXPIRE', KEYS[1], 86400000)
-return {epoch, text(opens - now)}`);
+return {born, text(opens - now)}`);
 
 /**
  * GCRA for a run of slots, if the first comes within the horizon. A batch may be used up to `lag` late, so it is charged
