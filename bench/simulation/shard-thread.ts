@@ -72,6 +72,7 @@ export class ShardThread {
     const times = { elapsedMs: (): number => host.clock.elapsedMs, newsLagMs: (): number => host.newsLagMs() };
     this.#store = new MemoryStore({ spool, clock, mostUnsettled, ...times });
     const limiter: Limiter = {
+      isClustered: false,
       throttle: (...what): Throttle => this.#limiter.throttle(...what),
       slots: (name, ...rest): Slots => {
         host.limitNames.add(name);

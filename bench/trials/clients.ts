@@ -14,6 +14,8 @@ import type { Finding, Trial, TrialResult } from './trial.js';
 
 // Outside `relay_hosts`, so its clients get the hardened listener.
 const STRANGER = '127.0.0.2';
+// Building the clients' messages takes this process a while.
+const PATIENCE_MS = 120_000;
 const DIALS_AT_ONCE = 100;
 const IDLE_CLIENTS_PER_SENDER = 25;
 
@@ -42,7 +44,7 @@ async function run(
   { connections: senders = 200, size = 20_000_000 }: Options,
   comparison: Comparison,
 ): Promise<TrialResult> {
-  const { patienceMs, signal, watchRun } = comparison;
+  const { signal, watchRun } = comparison;
   const idlers = senders * IDLE_CLIENTS_PER_SENDER;
   const suite = { ...RELAY, load: { ...RELAY.load, connections: senders, messageBytes: size } };
   const ledger = new Ledger(senders);
@@ -60,7 +62,7 @@ async function run(
         shape: suite.load,
         ledger,
         limit,
-        patienceMs,
+        patienceMs: PATIENCE_MS,
         signal,
         onTick: (...progress) => watchRun('clients')('sending', ...progress),
       });

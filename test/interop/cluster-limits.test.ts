@@ -89,8 +89,8 @@ test('without Redis, a node sheds what is above its share before the others grow
 test("selection rates, dial rates and a policy's delays are shared", LONG, async () => {
   const cluster = await Cluster.start({
     shaping: { source_selection_rate: '100/h', max_connection_rate: '100/s' },
-    policy: `mta.on('throttle_insert_ready_queue', (message) => {
-      mta.makeThrottle('all', '4/h').delayMessageIfThrottled(message);
+    policy: `mta.on('throttle_insert_ready_queue', async (message) => {
+      await mta.makeThrottle('all', '4/h').acrossNodes.delayMessageIfThrottled(message);
     });`,
   });
   const peer = await cluster.world.domain('site.test');

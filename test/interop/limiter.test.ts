@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { RedisLink } from '../../src/shared/cluster/connect.js';
 import { ClusterLimits } from '../../src/shared/cluster/limits/cluster-limits.js';
+import { setShare } from '../../src/shared/cluster/share.js';
 import { clusterSchema } from '../../src/shared/config/cluster-config.js';
 import { createCellTable } from '../../src/shared/limits/cell-table.js';
 import { SharedLimiter } from '../../src/shared/limits/shared-limiter.js';
@@ -67,9 +68,10 @@ test.each(['restart', 'FLUSHALL'])('Redis grants no new burst after %s', async (
   expect(await isFree(2)).toBe(false);
 });
 
-test('a policy that forgets to await its throttle is told so', async () => {
+test("a policy that does not wait for Redis gets its node's part at once", async () => {
   const { limiters } = await threeNodes();
-  const answer = new PolicyThrottles(limiters[0], clock).make('tenant', '1/h').throttle();
-  expect(() => answer.throttled).toThrow('await it');
-  expect(await answer).toEqual({ throttled: false, retryAfterMs: 0 });
+  setShare({ nodes: 3, rank: 0 });
+  const throttle = new PolicyThrottles(limiters[0], clock).make('tenant', '6/h');
+  const minutes = [1, 2, 3].map(() => Math.round(throttle.throttle().retryAfterMs / 60_000));
+  expect(minutes).toEqual([0, 0, 30]);
 });

@@ -131,7 +131,7 @@ export function limiterContract(start: () => Promise<Parties>): void {
   test("a policy's throttle gives a true answer", async () => {
     const { limiters, clock } = await start();
     const throttles = limiters.map((limiter) => new PolicyThrottles(limiter, clock).make('tenant', '4/h'));
-    const answers = await Promise.all([...throttles, ...throttles].map((throttle) => throttle.throttle()));
+    const answers = await Promise.all([...throttles, ...throttles].map((throttle) => throttle.acrossNodes.throttle()));
     const minutes = answers.map(({ retryAfterMs }) => Math.round(retryAfterMs / 60_000));
     expect(minutes.sort()).toEqual([0, 0, 0, 0, 15, 15]);
   });

@@ -53,6 +53,7 @@ export interface Throttle {
 
 /** Named limits that hold across all shards and, unless they are local, across the nodes of a cluster. */
 export interface Limiter {
+  readonly isClustered: boolean;
   slots(name: string, limit: number, user: SlotUser, isLocal?: boolean): Slots;
   /** A bucket is known by its name and figures, so a changed rate starts a full one. */
   throttle(name: string, rate: Rate, onKnown?: () => void): Throttle;

@@ -36,6 +36,10 @@ export class SharedLimiter implements Limiter {
     this.#clock = clock;
   }
 
+  get isClustered(): boolean {
+    return this.wide !== undefined;
+  }
+
   slots(name: string, limit: number, user: SlotUser, isLocal = false): Slots {
     const wide = isLocal ? undefined : this.wide;
     const pinned = this.#pin(`${wide === undefined ? 'slots' : 'leases'} ${name}`);

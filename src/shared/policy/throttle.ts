@@ -1,29 +1,14 @@
+import { currentShare } from '../cluster/share.js';
 import { ExpiringCache } from '../collections/expiring-cache.js';
 import type { Limiter } from '../limits/limiter.js';
 import { parseRate, type Rate } from '../limits/rate.js';
+import { andThen, type Maybe } from '../maybe.js';
 import type { Clock } from '../time/clock.js';
 import { sleep } from '../time/deadline.js';
 import type { Message } from './message.js';
 import type { PolicyThrottle, ThrottleAnswer } from './types.js';
 
 const REMEMBERED_THROTTLES = 10_000;
-// Read from a promise these would be undefined, which a policy would take for "not throttled".
-const NOT_AWAITED: PropertyDescriptor = {
-  get(): never {
-    throw new Error('in a cluster, throttle() may have to ask Redis: await it');
-  },
-};
-
-type Awaitable<T> = T | Promise<T>;
-
-/** The messages whose delay waits for the cluster's answer. */
-const undecided = new WeakMap<Message, Promise<unknown>>();
-
-/** Holds back a handler's answer until its throttles have had their say, whether or not it awaited them. */
-export function afterDelays<T>(message: Message, answer: Awaitable<T>): Awaitable<T> {
-  if (answer instanceof Promise) return answer.then((later) => afterDelays(message, later));
-  return undecided.get(message)?.then(() => answer) ?? answer;
-}
 
 function answerOf(waitMs: number): ThrottleAnswer {
   return { throttled: waitMs > 0, retryAfterMs: Math.ceil(waitMs) };
@@ -44,22 +29,18 @@ export class PolicyThrottles {
 
   make(name: string, spec: string): PolicyThrottle {
     const rate = parseRate(String(spec));
+    const delay = (message: Message, paced: Rate, waitMs: number): boolean => {
+      if (waitMs > 0) message.setDue(Math.ceil(this.#spreadOut(`${name} ${spec}`, paced, waitMs)));
+      return waitMs > 0;
+    };
+    // A limit of this node alone is never unknown.
+    const takeAtOnce = (): number => this.#take(name, this.#shareOf(rate)) as number;
     return {
-      throttle: (): Awaitable<ThrottleAnswer> => {
-        const waitMs = this.#take(name, rate);
-        if (typeof waitMs === 'number') return answerOf(waitMs);
-        return Object.defineProperties(waitMs.then(answerOf), { throttled: NOT_AWAITED, retryAfterMs: NOT_AWAITED });
-      },
-      delayMessageIfThrottled: (message: Message): Awaitable<boolean> => {
-        const delay = (waitMs: number): boolean => {
-          if (waitMs > 0) message.setDue(Math.ceil(this.#spreadOut(`${name} ${spec}`, rate, waitMs)));
-          return waitMs > 0;
-        };
-        const waitMs = this.#take(name, rate);
-        if (typeof waitMs === 'number') return delay(waitMs);
-        const delayed = waitMs.then(delay);
-        undecided.set(message, Promise.allSettled([undecided.get(message), delayed]));
-        return delayed;
+      throttle: (): ThrottleAnswer => answerOf(takeAtOnce()),
+      delayMessageIfThrottled: (message: Message): boolean => delay(message, this.#shareOf(rate), takeAtOnce()),
+      acrossNodes: {
+        throttle: () => andThen(this.#take(name, rate), answerOf),
+        delayMessageIfThrottled: (message) => andThen(this.#take(name, rate), (waitMs) => delay(message, rate, waitMs)),
       },
       sleepIfThrottled: async (): Promise<boolean> => {
         const waitMs = await this.#take(name, rate, Infinity);
@@ -69,8 +50,20 @@ export class PolicyThrottles {
     };
   }
 
+  /** A caller that cannot wait for Redis gets an equal part of a cluster's rate. */
+  #shareOf(rate: Rate): Rate {
+    if (rate.isLocal || !this.#limiter.isClustered) return rate;
+    const { nodes } = currentShare();
+    return {
+      ...rate,
+      periodMs: rate.periodMs * nodes,
+      burst: Math.max(1, Math.floor(rate.burst / nodes)),
+      isLocal: true,
+    };
+  }
+
   /** The wait for the next slot, which is taken if the wait is within `longestWaitMs`. */
-  #take(name: string, rate: Rate, longestWaitMs = 0.001): Awaitable<number> {
+  #take(name: string, rate: Rate, longestWaitMs = 0.001): Maybe<number> {
     let resolve: ((waitMs: number) => void) | undefined;
     const attempt = (): number => {
       const nowMs = this.#clock.monotonic();

@@ -123,12 +123,17 @@ export interface ThrottleAnswer {
   retryAfterMs: number;
 }
 
-/** A rate that all threads share by name. Only one that a cluster shares ever answers with a promise for a value. */
+/** A rate that all threads share by name. In a cluster, the two methods that answer at once get this node's part of it. */
 export interface PolicyThrottle {
   /** Takes a slot if one is free. */
-  throttle(): ThrottleAnswer | Promise<ThrottleAnswer>;
+  throttle(): ThrottleAnswer;
   /** Takes a slot, or moves the message's due time and returns true. For `throttle_insert_ready_queue`. */
-  delayMessageIfThrottled(message: Message): boolean | Promise<boolean>;
+  delayMessageIfThrottled(message: Message): boolean;
+  /** The same two, on the one bucket of the whole cluster. Await them. */
+  readonly acrossNodes: {
+    throttle(): ThrottleAnswer | Promise<ThrottleAnswer>;
+    delayMessageIfThrottled(message: Message): boolean | Promise<boolean>;
+  };
   /** Waits for a slot, and resolves to whether it had to. */
   sleepIfThrottled(): Promise<boolean>;
 }

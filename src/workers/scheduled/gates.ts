@@ -6,7 +6,6 @@ import type { Reason } from '../../shared/message/reason.js';
 import type { Hold } from '../../shared/message/setback.js';
 import { type Answer, STOP_ON_ANY } from '../../shared/policy/events.js';
 import { Message as PolicyMessage } from '../../shared/policy/message.js';
-import { afterDelays } from '../../shared/policy/throttle.js';
 import { overallRatesFor, type Selector } from '../../shared/queues/rules.js';
 import { NOWHERE } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
@@ -147,8 +146,7 @@ export class Gates {
   #ask(message: Message): void {
     const { live, store } = this.#routing.ports;
     const draft = draftOf(message.entry, store);
-    const shown = new PolicyMessage(draft);
-    const answer = afterDelays(shown, live.events.emit(EVENT, [shown], STOP_ON_ANY));
+    const answer = live.events.emit(EVENT, [new PolicyMessage(draft)], STOP_ON_ANY);
     this.#ruling = answer instanceof Promise ? 'asked' : { answer, entry: draft.finish() };
     if (!(answer instanceof Promise)) return;
     void answer.then((later) => {

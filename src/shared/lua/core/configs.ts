@@ -46,14 +46,14 @@ defineClass(Throttle, {
   name: 'Throttle',
   methods: {
     throttle: (self, quantity) => {
-      const answer = takingOne(self, quantity).throttle();
+      const answer = takingOne(self, quantity).acrossNodes.throttle();
       if (answer instanceof Promise) return answer.then(({ retryAfterMs }) => new ThrottleResult(retryAfterMs));
       return new ThrottleResult(answer.retryAfterMs);
     },
     sleep_if_throttled: (self, quantity) => takingOne(self, quantity).sleepIfThrottled(),
     delay_message_if_throttled: (self, message: unknown, quantity) => {
       if (!(message instanceof Message)) throw new Error('delay_message_if_throttled takes a message');
-      return takingOne(self, quantity).delayMessageIfThrottled(message);
+      return takingOne(self, quantity).acrossNodes.delayMessageIfThrottled(message);
     },
   },
 });
