@@ -95,7 +95,8 @@ describe('HTTP', () => {
     const deep = await Tap.open(world().server, 'server', nested(30_000));
     expect(await deep.closed).toBe(1008);
     expect(deep.text).toContain('nested more than 64 deep');
-    expect(await (await Tap.open(world().server, 'server', '{}'.padEnd(65_537))).closed).toBe(1009);
+    // The rest is never read, so a reset may overtake the closing frame.
+    expect([1009, 1006]).toContain(await (await Tap.open(world().server, 'server', '{}'.padEnd(65_537))).closed);
   });
 
   test('headers of over 16 KiB get 431', async () => {

@@ -170,7 +170,7 @@ describe('the OpenAPI document', () => {
   test('gives the shapes in which values are written', () => {
     const bodyOf = (path: string) => document().paths[path].post.requestBody.content['application/json'].schema;
     expect(bodyOf('/api/admin/suspend-ready-q/v1')).toMatchObject({
-      required: ['name', 'reason'],
+      required: ['name'],
       additionalProperties: false,
     });
     expect(JSON.stringify(bodyOf('/api/admin/bounce/v1').properties.duration)).toMatch(/"string".*"number".*"null"/);

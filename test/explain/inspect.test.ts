@@ -146,6 +146,8 @@ test('a ready queue shows its limit and its connection, which can be aborted', a
     NARROW,
   ]);
   expect((await json('ready-q-states', { queues: 'x->y@z' })).states_by_ready_queue).toEqual({});
+  const rehearsal = await world().server.command('suspend-ready-q', '--name', NARROW, '--dry-run');
+  expect(rehearsal.stdout).toMatch(/^4 {2}narrow\.test\n4 messages in 1 queue would be kept from it/);
   const id = view.dispatchers[0].session_id;
   const { stdout } = await world().server.command('inspect-ready-q', NARROW, '--connections');
   expect(stdout).toMatch(new RegExp(`Held by: +connection_limit.*connection_limit = 1.*${id}.*DeliveringMessage`, 's'));

@@ -61,7 +61,7 @@ describe('files', () => {
     [suspending('regex = "x"\nduration = "1m"\ntrigger = { Threshold = "3" }'), 'Threshold: "3" is not a rate'],
     [rule('regex = "x"\nduration = "1m"'), 'action: this key is required'],
     [acting('"Pause"'), 'action[0]: "Pause" is not one of Suspend,'],
-    [acting('{}'), 'action[0]: expected either SetConfig or SetDomainConfig'],
+    [acting('[{}]'), 'action[0]: expected either SetConfig or SetDomainConfig'],
     [acting('{ SetConfig = { name = "max_redy", value = 1 } }'), 'action[0]: unknown key "max_redy"'],
     [acting('{ SetConfig = { name = "max_ready" } }'), 'SetConfig.value: this key is required'],
     [acting('{ SetConfig = { name = "max_ready", value = "x" } }'), 'action[0].max_ready: "x" is not a whole number'],

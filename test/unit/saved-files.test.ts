@@ -14,6 +14,7 @@ import { plainTypography } from '../../src/shared/config/typography.js';
 import { signersFor } from '../../src/shared/dkim/rules.js';
 import { KeyReader } from '../../src/shared/keys/key-reader.js';
 import { tidyKey } from '../../src/shared/keys/key-text.js';
+import { allScopes } from '../../src/shared/queues/rules.js';
 import { loadShaping } from '../../src/shared/shaping/load.js';
 import { systemClock } from '../../src/shared/time/clock.js';
 import { loadLogin } from '../../src/workers/smtp/auth.js';
@@ -149,6 +150,8 @@ async function loaded(changed: Files) {
     writeFileSync(join(folder, name), typeof content === 'string' ? unmarked(content) : content);
   }
   const config = loadConfig({ config: join(folder, 'shardpost.toml') }, {});
+  // The text as it was typed is kept only for Lua's resolve_config, which checks it again.
+  for (const scope of allScopes(config.queueRules)) scope.written = {};
   const keys = new KeyReader(systemClock, async () => undefined, {});
   const shaping = await loadShaping(config.shaping, config.shaping_options, { locate: locatePathFiles });
   const downloaded = await loadShaping([`${origin}/toml`, `${origin}/json`], config.shaping_options);

@@ -57,7 +57,7 @@ export const readySuspendRequest = table({
     .regex(/^[^>]+->(\*|.+@[^@]+)$/, 'a ready queue is named like "ip-1->mx.example.com@smtp_client"')
     .max(2000)
     .describe('`<source>-><site>@<protocol>`, or `<source>->*`.'),
-  reason,
+  ...rehearsable,
   ...terms,
   wait: waitForShards,
 });

@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import type { Control, ControlKind, NewControl } from '../../shared/controls/controls.js';
 import { describeError } from '../../shared/errors.js';
-import { measureReach } from '../controls/reach.js';
+import { measurePathReach, measureReach } from '../controls/reach.js';
 import { HttpError } from '../http/errors.js';
 import { viewBounces, viewOverride, viewReadySuspension, viewSuspension } from './control-lists.js';
 import { bounceRequest, cancelRequest, noQuery, readySuspendRequest, suspendRequest } from './control-requests.js';
@@ -87,10 +87,13 @@ function imposingRoutes(services: AdminServices): Route[] {
       summary: "Stop using a ready queue, so that the pool's other sources take its mail",
       query: noQuery,
       body: readySuspendRequest,
-      response: created,
-      handle: async ({ body }) => ({
-        id: await impose(services, { kind: 'readySuspensions', name: body.name, ...readTerms(body) }, body.wait),
-      }),
+      response: z.union([created, reachView]),
+      handle: async ({ body }) => {
+        if (body.dry_run) return measurePathReach(services, body.name);
+        return {
+          id: await impose(services, { kind: 'readySuspensions', name: body.name, ...readTerms(body) }, body.wait),
+        };
+      },
     }),
     route({
       method: 'POST',

@@ -3,7 +3,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { QueueCriteria } from '../../shared/controls/controls.js';
 import { matchesQueue } from '../../shared/controls/lookup.js';
 import type { SpoolReader } from '../../shared/spool/reader.js';
+import { askAll } from '../admin/ask.js';
 import type { ReachView } from '../api/control-views.js';
+import type { AdminServices } from '../api/services.js';
 
 const QUEUES_PER_TURN = 1000;
 const LISTED_QUEUES = 20;
@@ -41,4 +43,13 @@ export async function measureReach(reader: SpoolReader, criteria: QueueCriteria)
     largest.splice(LISTED_QUEUES);
   });
   return reach;
+}
+
+/** The mail of the scheduled queues that are using a ready queue now. */
+export async function measurePathReach({ reader, shards }: AdminServices, name: string): Promise<ReachView> {
+  const feeders = await askAll(shards, (shard) => shard.ask('feedersOf', name));
+  // An empty list would select every queue.
+  return feeders.length === 0
+    ? { total_queues: 0, total_messages: 0, queues: [] }
+    : measureReach(reader, { queue_names: feeders });
 }

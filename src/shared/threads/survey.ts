@@ -131,6 +131,8 @@ export interface Inspection {
   inspectQueue(name: string, wantsRoute: boolean): Promise<QueueFacts>;
   /** Several, if its config changed a moment ago. */
   inspectReadyQueue(name: string): ReadyFacts[];
+  /** The scheduled queues that use a ready queue, or with `<source>->*` any of a source's. */
+  feedersOf(name: string): string[];
   /** Of those with these names, or of all. */
   readyHolds(names: string[] | undefined): ReadyHold[];
   /** What each bounce entry that is in force has removed on this shard, by id and then by queue. */

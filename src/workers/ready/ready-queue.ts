@@ -5,13 +5,12 @@ import type { Reason } from '../../shared/message/reason.js';
 import type { Hold } from '../../shared/message/setback.js';
 import type { RenderedPlace } from '../../shared/records/record.js';
 import { INTERNAL, response } from '../../shared/smtp/response.js';
-import type { ConnectionFacts, ReadyFacts, ReadyHold, ReadySurvey } from '../../shared/threads/survey.js';
 import { Deadline, finishesWithin, sleep } from '../../shared/time/deadline.js';
 import type { Fates } from '../scheduled/fates.js';
 import type { Message } from '../scheduled/message.js';
 import type { Ports } from '../shard/ports.js';
 import type { PathTally } from '../watch/path-tally.js';
-import { CONNECTION_RATE, findHold, messageRateHold } from '../watch/ready-hold.js';
+import { CONNECTION_RATE, messageRateHold, type ReadyState } from '../watch/ready-hold.js';
 import { Connection, type Dispatcher } from './connection.js';
 import { type Lane, Lanes, type ReadyBudget } from './lanes.js';
 import { connectionTarget, Leases } from './leases.js';
@@ -112,37 +111,26 @@ export class ReadyQueue implements Dispatcher {
     return messages;
   }
 
-  survey(): ReadySurvey {
-    return { ...this.tally.counts, ready: this.lanes.size, connections: this.#connections.size - this.#closing };
+  get hosts(): readonly MailHost[] | undefined {
+    return this.#setup.hosts;
   }
 
-  facts(): Omit<ReadyFacts, 'scheduledQueues'> {
+  get connectionCount(): number {
+    return this.#connections.size - this.#closing;
+  }
+
+  /** What there is to see of it at this moment. */
+  get state(): ReadyState {
     return {
-      ...this.survey(),
-      config: this.config,
-      hosts: this.#setup.hosts,
-      hold: this.hold(),
-      sessions: this.#sessions(),
+      setup: this.#setup,
+      waiting: this.lanes.size,
+      sessions: Array.from(this.#connections, ({ facts }) => facts),
+      shutBy: this.#shutBy,
+      backedUpSinceMs: this.#backedUpSinceMs,
+      awaitedLimit: this.#leases.awaited,
+      messagePacer: this.#messagePacer,
+      dialPacer: this.#dialPacer,
     };
-  }
-
-  /** What keeps its mail waiting, if anything does. */
-  hold(): ReadyHold | undefined {
-    const { config, nodeLimit, ports } = this.#setup;
-    const hold =
-      this.#shutBy ??
-      findHold({
-        name: this.name,
-        config,
-        nodeLimit,
-        waiting: this.lanes.size,
-        isCongested: ports.store.isCongested,
-        sessions: this.#sessions(),
-        awaitedLimit: this.#leases.awaited,
-        messagePacer: this.#messagePacer,
-        dialPacer: this.#dialPacer,
-      });
-    return hold && { ...hold, site: this.name, sinceMs: this.#backedUpSinceMs || ports.clock.now() };
   }
 
   /** Returns whether it had that connection. */
@@ -261,7 +249,7 @@ export class ReadyQueue implements Dispatcher {
   #openConnections(): number {
     const { config } = this.#setup;
     for (;;) {
-      const open = this.#connections.size - this.#closing;
+      const open = this.connectionCount;
       const wantsMore = this.#idle.length === 0 && this.#awaitingDial === 0 && open < config.connection_limit.count;
       const sends = Math.ceil(this.lanes.size / (this.#setup.protocol.batching?.size ?? 1));
       if (!wantsMore || open >= connectionTarget(sends, config.connection_limit.count)) break;
@@ -333,10 +321,6 @@ export class ReadyQueue implements Dispatcher {
     }
     this.#dispatch();
   };
-
-  #sessions(): ConnectionFacts[] {
-    return Array.from(this.#connections, ({ facts }) => facts);
-  }
 
   #fail(message: Message, failure: Failure, place: RenderedPlace): void {
     this.tally.noteVerdict(failure.response.code >= 500 ? 'bounced' : 'deferred');

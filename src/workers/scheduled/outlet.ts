@@ -7,6 +7,7 @@ import type { Feeder, Lane } from '../ready/lanes.js';
 import { furthestOf } from '../ready/pacer.js';
 import type { ReadyQueue } from '../ready/ready-queue.js';
 import type { Ports } from '../shard/ports.js';
+import { holdOf } from '../watch/ready-hold.js';
 import type { Message } from './message.js';
 import type { Way } from './route.js';
 
@@ -52,7 +53,7 @@ export class Outlet {
   /** What keeps mail from leaving this way, if anything does. */
   get hold(): Hold | undefined {
     if (this.isSuspended) return { cause: 'suspension', site: this.name };
-    if (this.selectionWaitMs === 0) return this.#joined?.queue.hold();
+    if (this.selectionWaitMs === 0) return this.#joined && holdOf(this.#joined.queue.state);
     const { additional_source_selection_rates: named } = this.#way.config;
     const name = Object.keys(named)[furthestOf(this.#selectionRates, this.#ports.clock.monotonic())];
     const key = name === undefined ? 'source_selection_rate' : `additional_source_selection_rates.${name}`;

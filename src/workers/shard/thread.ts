@@ -77,6 +77,7 @@ const service: ShardService = {
   surveyQueues: (names) => shard.inspector.surveyQueues(names),
   inspectQueue: (name, wantsRoute) => shard.inspector.inspectQueue(name, wantsRoute),
   inspectReadyQueue: (name) => shard.inspector.inspectReadyQueue(name),
+  feedersOf: (name) => shard.inspector.feedersOf(name),
   readyHolds: (names) => shard.inspector.readyHolds(names),
   bounceCounts: () => shard.inspector.bounceCounts(),
   abortConnection: (readyQueue, sessionId) => shard.abortConnection(readyQueue, sessionId),

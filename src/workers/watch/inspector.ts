@@ -1,20 +1,28 @@
+import { wholeSource } from '../../shared/controls/lookup.js';
 import {
   type Inspection,
   type QueueFacts,
   type QueueSurvey,
   type ReadyFacts,
   type ReadyHold,
+  type ReadySurvey,
   type RouteFacts,
   type ShardSurvey,
   UNSURVEYED,
 } from '../../shared/threads/survey.js';
 import { finishesWithin } from '../../shared/time/deadline.js';
+import type { ReadyQueue } from '../ready/ready-queue.js';
 import type { ReadyQueues } from '../ready/ready-queues.js';
 import type { Roster } from '../scheduled/roster.js';
 import type { Route } from '../scheduled/route.js';
 import type { Scheduling } from '../scheduled/scheduled-queue.js';
+import { holdOf } from './ready-hold.js';
 
 const LONGEST_LOOKUP_MS = 500;
+
+function surveyOf({ tally, lanes, connectionCount }: ReadyQueue): ReadySurvey {
+  return { ...tally.counts, ready: lanes.size, connections: connectionCount };
+}
 
 /** Answers the main thread's questions about a shard. It claims no mail and changes no queue. */
 export class Inspector implements Inspection {
@@ -31,7 +39,7 @@ export class Inspector implements Inspection {
   survey(): ShardSurvey {
     const { ports, fates } = this.#scheduling;
     return {
-      readyQueues: this.#readyQueues.all.map((queue) => queue.survey()),
+      readyQueues: this.#readyQueues.all.map(surveyOf),
       providers: this.#readyQueues.providers.all,
       failures: fates.tally.failures.survey(ports.live.classifier, ports.clock.now()),
     };
@@ -58,15 +66,30 @@ export class Inspector implements Inspection {
   }
 
   inspectReadyQueue(name: string): ReadyFacts[] {
-    return this.#readyQueues.named(name).map((queue) => ({
-      ...queue.facts(),
-      scheduledQueues: queue.lanes.feeders,
-    }));
+    return this.#readyQueues.named(name).map((queue) => {
+      const { config, hosts, state, lanes } = queue;
+      return {
+        ...surveyOf(queue),
+        config,
+        hosts,
+        hold: holdOf(state),
+        sessions: state.sessions,
+        scheduledQueues: lanes.feeders,
+      };
+    });
+  }
+
+  feedersOf(name: string): string[] {
+    const isMeant = (queue: ReadyQueue): boolean =>
+      name === queue.name || name === wholeSource(queue.tally.counts.source);
+    return this.#readyQueues.all.filter(isMeant).flatMap(({ lanes }) => lanes.feeders);
   }
 
   readyHolds(names: string[] | undefined): ReadyHold[] {
     const wanted = names && new Set(names);
-    return this.#readyQueues.all.flatMap((queue) => ((wanted?.has(queue.name) ?? true) ? (queue.hold() ?? []) : []));
+    return this.#readyQueues.all.flatMap((queue) =>
+      (wanted?.has(queue.name) ?? true) ? (holdOf(queue.state) ?? []) : [],
+    );
   }
 
   bounceCounts(): Map<string, Map<string, number>> {

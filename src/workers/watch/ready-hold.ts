@@ -1,10 +1,11 @@
 /** Decides which of a ready queue's limits is the one that holds its mail. */
 import type { PathConfig } from '../../shared/config/path-config.js';
 import type { Hold } from '../../shared/message/setback.js';
-import type { ConnectionFacts } from '../../shared/threads/survey.js';
+import type { ConnectionFacts, ReadyHold } from '../../shared/threads/survey.js';
 import { formatDuration } from '../../shared/time/duration.js';
 import type { Pacer } from '../ready/pacer.js';
 import { connectionLimits, messageRateKeys } from '../ready/path-limits.js';
+import type { Ports } from '../shard/ports.js';
 
 // A peer that works has greeted us, or taken a message, well within this.
 const SILENCE_MS = 3000;
@@ -12,12 +13,12 @@ const SILENCE_MS = 3000;
 export const CONNECTION_RATE: Hold = { cause: 'rate_limit', key: 'max_connection_rate' };
 
 export interface ReadyState {
-  name: string;
-  config: PathConfig;
-  nodeLimit: number | undefined;
+  setup: { name: string; config: PathConfig; nodeLimit: number | undefined; ports: Ports };
   waiting: number;
-  isCongested: boolean;
-  sessions: readonly ConnectionFacts[];
+  /** The rate that has shut its lanes. */
+  shutBy: Hold | undefined;
+  backedUpSinceMs: number;
+  sessions: ConnectionFacts[];
   /** The index of the connection limit that has refused it a lease. */
   awaitedLimit: number | undefined;
   messagePacer: Pacer | undefined;
@@ -39,11 +40,12 @@ function silentPeerHold(sessions: readonly ConnectionFacts[]): Hold | undefined 
   return { cause: 'unreachable', detail: `it has waited ${waited} for ${first.peer ?? 'the peer'} to ${what}` };
 }
 
-export function findHold(state: ReadyState): Hold | undefined {
-  const { name, config, nodeLimit, sessions, messagePacer, dialPacer } = state;
+function findHold(state: ReadyState): Hold | undefined {
+  const { name, config, nodeLimit, ports } = state.setup;
+  const { sessions, messagePacer, dialPacer } = state;
   const silence = silentPeerHold(sessions);
   if (state.waiting === 0 || silence !== undefined) return silence;
-  if (state.isCongested) return { cause: 'storage' };
+  if (ports.store.isCongested) return { cause: 'storage' };
   const hasIdle = sessions.some(({ phase }) => phase === 'Idle');
   if (messagePacer !== undefined && (hasIdle || messagePacer.peek() > 0)) return messageRateHold(config, messagePacer);
   if (sessions.some(({ phase }) => phase === 'ConnectionRateThrottled')) return CONNECTION_RATE;
@@ -52,4 +54,11 @@ export function findHold(state: ReadyState): Hold | undefined {
   if (awaited !== undefined)
     return { cause: 'connection_limit', key: connectionLimits(name, config, nodeLimit)[awaited]?.key };
   return (dialPacer?.peek() ?? 0) > 0 ? CONNECTION_RATE : undefined;
+}
+
+/** What keeps a ready queue's mail waiting, if anything does. */
+export function holdOf(state: ReadyState): ReadyHold | undefined {
+  const { name, ports } = state.setup;
+  const hold = state.shutBy ?? findHold(state);
+  return hold && { ...hold, site: name, sinceMs: state.backedUpSinceMs || ports.clock.now() };
 }

@@ -1,4 +1,5 @@
 import type { ReadySuspendRequest, SuspendRequest } from '../../api/control-requests.js';
+import type { ReachView } from '../../api/control-views.js';
 import { plainJson } from '../../terminal/plain.js';
 import { type EndpointFlag, postJson } from '../api-client.js';
 import { ENTRY_PATHS } from './entries.js';
@@ -13,9 +14,15 @@ export async function suspend(flags: SelectionFlags & { duration?: string; local
   if (wait) console.error(`Holding ${describeTotals(await askReach(flags, 'suspend', selector))}.`);
 }
 
-export async function suspendReadyQueue(flags: EndpointFlag & ReadySuspendRequest): Promise<void> {
-  const { name, reason, duration, local, wait } = flags;
+export async function suspendReadyQueue(flags: EndpointFlag & ReadySuspendRequest & SelectionFlags): Promise<void> {
+  const { name, duration, local, wait } = flags;
+  if (flags.dryRun) {
+    const reach = (await postJson(flags, ENTRY_PATHS['suspend-ready-q'], { name, dry_run: true })) as ReachView;
+    return printDryRun(reach, 'kept from it');
+  }
   console.log(
-    plainJson(await postJson(flags, ENTRY_PATHS['suspend-ready-q'], { name, reason, duration, local, wait })),
+    plainJson(
+      await postJson(flags, ENTRY_PATHS['suspend-ready-q'], { name, reason: readReason(flags), duration, local, wait }),
+    ),
   );
 }
