@@ -67,11 +67,7 @@ export class SpoolClient {
     };
     this.#requests = new RingWriter(setup.requests);
     this.#receipts = new RingReader(setup.receipts, (frames) => this.#onReceipts(frames));
-    this.#worker = new Worker(new URL('../../workers/spool/thread.js', import.meta.url), {
-      workerData: setup,
-      // Nothing that it allocates outlives a commit, so V8's usual 48 MB would be wasted.
-      resourceLimits: { maxYoungGenerationSizeMb: 12 },
-    });
+    this.#worker = new Worker(new URL('../../workers/spool/thread.js', import.meta.url), { workerData: setup });
     this.ended = once(this.#worker, 'exit').then(() => this.#receipts.close());
     this.ready = new Promise((resolve, reject) => {
       this.ended.catch(reject);
