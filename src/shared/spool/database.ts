@@ -13,6 +13,10 @@ const REPLACEMENTS = 'shardpost:spool-replacements';
 const replacements = (getEnvironmentData(REPLACEMENTS) ?? new Int32Array(new SharedArrayBuffer(4))) as Int32Array;
 setEnvironmentData(REPLACEMENTS, replacements);
 
+// A deferred backlog leaves many lone free pages. lmdb searches and rewrites all that it has loaded of their list at each
+// commit, and by default loads 50,000, which cut the relay rate to a third.
+const FREE_LIST_WINDOW = { maxFreeSpaceToLoad: 2000, maxFreeSpaceToRetain: 3000 };
+
 /** All handles in a process whose lock file has the same inode share one LMDB environment. */
 export function openFile(path: string, readOnly = false): LmdbFile {
   const disk = statfsSync(dirname(path));
@@ -26,6 +30,7 @@ export function openFile(path: string, readOnly = false): LmdbFile {
     // Address space only. Mapping the whole disk at once spares the readers a remap.
     mapSize: Math.ceil(Math.min(disk.blocks * disk.bsize + 1, 2 ** 38) / 2 ** 30) * 2 ** 30,
     noMemInit: true,
+    ...FREE_LIST_WINDOW,
   });
 }
 
