@@ -5,9 +5,10 @@ import type { Position, Scheduled } from '../../shared/spool/reader.js';
 import type { Ports } from '../shard/ports.js';
 import type { Store } from '../shard/store.js';
 
-// Pages grow while a queue keeps draining, so that the many queues that are stuck hold little.
+// Pages grow only while a queue drains fast, so that the many that are stuck or take turns hold little.
 const FIRST_PAGE = 4;
 const LARGEST_PAGE = 128;
+const FAST_PAGE_MS = 100;
 
 /** Why a queue's first entry from that time on is due when it is. */
 export function causeAt(store: Store, queue: string, dueAtMs: number): Cause {
@@ -30,6 +31,7 @@ export class Window {
   readonly #claimed = new Set<string>();
   readonly #page = new Fifo<Scheduled>();
   #pageSize = FIRST_PAGE;
+  #pageReadAtMs = 0;
   #cause: Cause = 'backoff';
   #causeIsForMs = -1;
 
@@ -126,6 +128,9 @@ export class Window {
 
   #readPage(nowMs: number): void {
     const from = { dueAtMs: this.nextDueMs };
+    const readAtMs = this.#ports.clock.monotonic();
+    if (readAtMs - this.#pageReadAtMs > FAST_PAGE_MS) this.#pageSize = Math.max(FIRST_PAGE, this.#pageSize / 4);
+    this.#pageReadAtMs = readAtMs;
     this.nextDueMs = Infinity;
     this.#ports.store.scan(this.#queue, from, (scheduled) => {
       if (this.#claimed.has(scheduled.id)) return true;
