@@ -1,7 +1,7 @@
 /** Answers "why is this stuck?" from the spool, the controls, and what the shards can see. */
 import type { Entry } from '../../shared/message/entry.js';
 import { parseQueueName } from '../../shared/message/queue-name.js';
-import { type Hold, type LastReply, NOT_HELD, setbackOf } from '../../shared/message/setback.js';
+import { type Cause, type Hold, type LastReply, NOT_HELD, setbackOf } from '../../shared/message/setback.js';
 import { normalizeDomain } from '../../shared/net/domain.js';
 import type { SpoolReader } from '../../shared/spool/reader.js';
 import type { QueueFacts } from '../../shared/threads/survey.js';
@@ -15,6 +15,8 @@ import { type Diagnosis, diagnose } from './diagnosis.js';
 import { findOldest } from './oldest.js';
 
 const MOST_QUEUES = 5;
+/** The causes that hold even when no mail is due. */
+const OUTLASTING: ReadonlySet<Cause | undefined> = new Set(['suspension', 'bounce', 'unknown']);
 
 function firstEntry(reader: SpoolReader, queue: string, fromMs: number): Entry | undefined {
   const [first] = firstScheduled(reader, queue, { dueAtMs: fromMs }, 1);
@@ -61,12 +63,15 @@ async function explainQueue(
 ): Promise<QueueExplanation> {
   const { reader, shards, live } = services;
   const facts = await inTime(ownerOf(queue, shards)?.ask('inspectQueue', queue, true));
-  const present = await presentHold(facts, message, services);
+  const reported = await presentHold(facts, message, services);
   const nowMs = Date.now();
   reader.refresh();
   const waiting = reader.count(queue);
-  const witness =
-    message ?? (present === undefined ? firstEntry(reader, queue, nowMs) : undefined) ?? firstEntry(reader, queue, 0);
+  const first = firstEntry(reader, queue, 0);
+  // An attempt that was in flight when the shard answered may have been deferred since.
+  const isOutdated = first !== undefined && first.dueAtMs > nowMs && !OUTLASTING.has(reported?.cause);
+  const present = isOutdated ? undefined : reported;
+  const witness = message ?? (present === undefined ? firstEntry(reader, queue, nowMs) : undefined) ?? first;
   const setback = witness && setbackOf(witness);
   const hold = present ?? setback ?? NOT_HELD;
   const diagnosis = diagnose({
